@@ -1,0 +1,98 @@
+"""The library against its peers on 100,000 states, its memory at ten million, and one-row calls."""
+
+import math
+import os
+import timeit
+import tracemalloc
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the peers use one core
+
+import numpy as np
+import pyaga8
+from CoolProp.CoolProp import PropsSI
+
+import flowcomp
+
+COUNT = 100_000
+GAS = {"methane": 90.7, "nitrogen": 3.1, "carbon_dioxide": 0.5, "ethane": 4.5, "propane": 1.2}
+rng = np.random.default_rng(1)
+
+
+def best_s(function, repeat, number=1):
+    return min(timeit.repeat(function, repeat=repeat, number=number)) / number
+
+
+def clause_4_5(densities, temperatures, pressures):
+    """As the standard words it, stopping at a change of 0.01 kg/m3."""
+    results = []
+    for observed, t, p in zip(densities, temperatures, pressures, strict=True):
+        at_15 = observed
+        while True:
+            square = at_15 * at_15
+            b = 613.97226 / square * (t - 15)
+            gamma = 1e-3 * math.exp(-1.6208 + 0.00021592 * t + (0.87096e6 + 4.2092e3 * t) / square)
+            at_15, before = observed * (1 - gamma * p) * math.exp(b * (1 + 0.8 * b)), at_15
+            if abs(at_15 - before) <= 0.01:
+                break
+        results.append(at_15)
+    return results
+
+
+def pyaga8_loop(temperatures, pressures):
+    composition = pyaga8.Composition()
+    for name, share in GAS.items():
+        setattr(composition, name, share / 100)
+    detail = pyaga8.Detail()
+    detail.set_composition(composition)
+    detail.calc_molar_mass()
+    molar_mass = detail.mm
+    results = []
+    for t, p in zip(temperatures, pressures, strict=True):
+        detail.temperature = t
+        detail.pressure = p * 1000
+        detail.calc_density()
+        results.append(detail.d * molar_mass)
+    return results
+
+
+def coolprop(name):
+    return lambda t, p: PropsSI("D", "T", t, "P", p * 1e6, name)
+
+
+CASES = [
+    # name, ours, peer, ranges of the inputs, whether the peer wants lists, target
+    ("xenon", flowcomp.fluid("xenon").density, coolprop("Xenon"), [(200, 350), (0.1, 8)], 0, 5),
+    (
+        "isobutane",
+        flowcomp.fluid("isobutane").density,
+        coolprop("IsoButane"),
+        [(250, 450), (0.05, 3)],
+        0,
+        5,
+    ),
+    ("natural gas", flowcomp.natural_gas(GAS).density, pyaga8_loop, [(263, 338), (0.1, 12)], 1, 2),
+    ("rho15", flowcomp.crude.density_15, clause_4_5, [(760, 914), (0, 100), (0, 10)], 1, 20),
+]
+
+
+def measure(name, ours, peer, ranges, wants_lists, target):
+    inputs = [rng.uniform(low, high, COUNT) for low, high in ranges]
+    peer_inputs = [array.tolist() for array in inputs] if wants_lists else inputs
+    difference = np.max(np.abs(ours(*inputs) / np.array(peer(*peer_inputs)) - 1))
+    ours_s, peer_s = best_s(lambda: ours(*inputs), 9), best_s(lambda: peer(*peer_inputs), 3)
+    one_row_s = best_s(lambda: ours(*(array[:1] for array in inputs)), 5, 200)
+    many = [np.resize(array, 10_000_000) for array in inputs]
+    tracemalloc.start()
+    result = ours(*many)
+    working_MB = (tracemalloc.get_traced_memory()[1] - result.nbytes) / 1e6
+    tracemalloc.stop()
+    print(
+        f"{name:12} {peer_s / ours_s:5.1f} times the peer (target {target}), "
+        f"{ours_s / COUNT * 1e9:4.0f} ns a state, one row {one_row_s * 1e6:3.0f} us, "
+        f"{working_MB:.1f} MB beyond the result at 1e7, differs by {difference:.0e}"
+    )
+
+
+if __name__ == "__main__":
+    for case in CASES:
+        measure(*case)

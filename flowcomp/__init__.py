@@ -1,0 +1,52 @@
+"""Crude oil and gas properties by GOST 8.602, GOST R 8.1000, GOST R 8.948 and AGA8.
+
+Scalars or numpy arrays go in, and the same come out. A scalar out of range raises
+`OutOfRangeError`; an array gets NaN there. Only the names in `__all__` are public.
+
+>>> import flowcomp
+>>> round(flowcomp.crude.density_15(856.2, 37.3, 0.0), 1)
+872.0
+>>> round(flowcomp.fluid("xenon").density(300.0, 5.0), 2)
+396.22
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from flowcomp.errors import ConvergenceError, InputError, OutOfRangeError
+from flowcomp.version import __version__
+
+if TYPE_CHECKING:
+    from flowcomp import crude
+    from flowcomp.metrology.aga8 import NaturalGas, natural_gas
+    from flowcomp.metrology.pure_fluid import PureFluid, Saturation, State, fluid
+else:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that the command line can set numpy up before it is imported.
+        if name == "crude":
+            return import_module("flowcomp.crude")
+        if name in ("NaturalGas", "natural_gas"):
+            return getattr(import_module("flowcomp.metrology.aga8"), name)
+        if name in __all__:
+            return getattr(import_module("flowcomp.metrology.pure_fluid"), name)
+        raise AttributeError(f"module 'flowcomp' has no attribute {name!r}")
+
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "NaturalGas",
+    "OutOfRangeError",
+    "PureFluid",
+    "Saturation",
+    "State",
+    "__version__",
+    "crude",
+    "fluid",
+    "natural_gas",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Units and the standards' formulas, on numpy arrays. Coefficients are data."""

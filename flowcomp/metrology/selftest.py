@@ -1,0 +1,125 @@
+"""Runs the standards' printed control values against the installed formulas."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+
+from flowcomp.errors import InputError, JobError
+from flowcomp.metrology import crude_tables
+from flowcomp.metrology.crude_conversion import Conversion, Working, by_formulas, by_tables
+from flowcomp.metrology.datafiles import read_table
+from flowcomp.metrology.fluid_constants import PURE_FLUIDS
+from flowcomp.metrology.pure_fluid import fluid
+
+# The control tables' column names.
+COLUMNS = {
+    "rho": "density_kg_m3",
+    "h": "enthalpy_kJ_kg",
+    "s": "entropy_kJ_kgK",
+    "cv": "cv_kJ_kgK",
+    "cp": "cp_kJ_kgK",
+    "w": "speed_of_sound_m_s",
+    "mu": "viscosity_uPa_s",
+    "lambda": "thermal_conductivity_mW_mK",
+    "u_h": "enthalpy_uncertainty_kJ_kg",
+    "u_s_pct": "entropy_uncertainty_pct",
+}
+# Where the print departs from the formulas; docs/calculations.md gives the reasons.
+_CELL_LIMIT_KG_M3 = {"B.5": 0.08, "B.6": 0.08}
+_B2_LIMIT_PCT = 2.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    table: str
+    count: int
+    worst: float
+    limit: float
+    unit: str
+
+    @property
+    def passed(self) -> bool:
+        return self.worst <= self.limit + 1e-9
+
+
+def _judge(table: str, limit: float, unit: str, run: Callable[[], Iterator[float]]) -> Outcome:
+    try:
+        deviations = np.abs(list(run()))
+    except (InputError, JobError):  # a damaged coefficient can leave a solver with no root
+        deviations = np.array([np.nan])
+    return Outcome(table, deviations.size, float(deviations.max()), limit, unit)
+
+
+def _examples(method: Callable[[Conversion], Working]) -> Iterator[float]:
+    for row in read_table("gost-8.602-examples"):
+        job = Conversion(
+            float(row["density_kg_m3"]),
+            float(row["temperature_C"]),
+            float(row["pressure_MPa_gauge"]),
+            float(row["to_temperature_C"]),
+            float(row["to_pressure_MPa_gauge"]),
+            int(row["hydrometer_C"]) if row["hydrometer_C"] else None,
+        )
+        yield method(job).density_target_kg_m3 - float(row["printed_kg_m3"])
+
+
+def _coefficient_cells(table: crude_tables.CoefficientTable) -> Iterator[float]:
+    for row in read_table("gost-8.602-coefficient-cells"):
+        if row["table"] == table.name:
+            at = float(row["density_from_kg_m3"]), float(row["temperature_from_C"])
+            printed = float(row["printed_times_1000"])
+            if table is crude_tables.B1:
+                yield (crude_tables.cell(table, *at) - printed) * 1000
+            else:
+                yield (table.exact(*at) / printed - 1) * 100
+
+
+def _density_cells(table: crude_tables.DensityTable) -> Iterator[float]:
+    for row in read_table("gost-8.602-density-cells"):
+        if row["table"] == table.name and row["status"] != "misprint":
+            exact = table.exact(float(row["density_in_kg_m3"]), float(row["temperature_C"]))
+            yield exact - float(row["printed_kg_m3"])
+
+
+def _in_last_digits(value: float, printed: str) -> float:
+    last_digit: float = 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    return (value - float(printed)) / last_digit
+
+
+def _single_phase(name: str) -> Iterator[float]:
+    for row in read_table(f"{name}-single-phase"):
+        state = fluid(name).state(float(row["T_K"]), float(row["p_MPa"]))
+        for column, field in COLUMNS.items():
+            if column in row:
+                yield _in_last_digits(getattr(state, field), row[column])
+
+
+def _saturation(name: str) -> Iterator[float]:
+    for row in read_table(f"{name}-saturation"):
+        line = fluid(name).saturation(float(row["T_K"]))
+        yield _in_last_digits(line.pressure_abs_MPa, row["ps_MPa"])
+        for suffix, state in (("liq", line.liquid), ("vap", line.vapour)):
+            for column, field in COLUMNS.items():
+                if printed := row.get(f"{column}_{suffix}"):
+                    yield _in_last_digits(getattr(state, field), printed)
+
+
+def run_selftest() -> list[Outcome]:
+    oil = "GOST 8.602-2010"
+    checks: list[tuple[str, float, str, Callable[[], Iterator[float]]]] = [
+        (f"{oil} annex A, by formulas", 0.05, "kg/m3", partial(_examples, by_formulas)),
+        (f"{oil} annex A, by tables", 0, "kg/m3", partial(_examples, by_tables)),
+        (f"{oil} B.1", 0, "last digits", partial(_coefficient_cells, crude_tables.B1)),
+        (f"{oil} B.2", _B2_LIMIT_PCT, "%", partial(_coefficient_cells, crude_tables.B2)),
+    ]
+    for table in crude_tables.DENSITY_TABLES:
+        limit = _CELL_LIMIT_KG_M3.get(table.name, 0.051)
+        checks.append((f"{oil} {table.name}", limit, "kg/m3", partial(_density_cells, table)))
+    for name, constants in PURE_FLUIDS.items():
+        for region, run in (("single phase", _single_phase), ("saturation", _saturation)):
+            title = f"{constants.standard} {name}, {region}"
+            checks.append((title, 1, "last digits", partial(run, name)))
+    return [_judge(*check) for check in checks]
