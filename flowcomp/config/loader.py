@@ -1,0 +1,199 @@
+"""Reads a configuration file into all that the daemon needs, or reports every mistake in it."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flowcomp.config.devices import resolve_devices
+from flowcomp.config.document import ConfigError, Document, Place, read_document
+from flowcomp.config.field_models import Bus, Device, SerialLine, register_count
+from flowcomp.config.run_models import Run
+from flowcomp.config.runs import Source, build_spec, given_inputs
+from flowcomp.config.station_models import Scada, Settings
+from flowcomp.config.validation import validate
+from flowcomp.errors import suggest
+from flowcomp.metering.spec import RunSpec
+from flowcomp.metrology.fluid_constants import PURE_FLUIDS
+from flowcomp.metrology.units import COUNTERS, Quantity
+
+MAX_NAME_LENGTH = 100
+PointName = tuple[str, str]  # device and point
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    number: int
+    spec: RunSpec
+    points: dict[str, PointName]  # by input
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    text: str  # as the log keeps it, without the password
+    settings: Settings
+    buses: dict[str, Bus]
+    devices: dict[str, Device]
+    runs: dict[str, RunConfig]
+    scada: Scada
+    log_path: Path
+
+    @property
+    def fingerprint(self) -> str:
+        return text_fingerprint(self.text)
+
+    def polled_points(self, device: str) -> list[str]:
+        """Those that a run uses or the file itself names: not a profile's idle ones."""
+        used = {point for run in self.runs.values() for point in run.points.values()}
+        named = self.settings.devices[device].points
+        return [p for p in self.devices[device].points if p in named or (device, p) in used]
+
+
+def text_fingerprint(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _find_point(
+    document: Document, removed: set[Place], place: Place, text: str, devices: dict[str, Device]
+) -> tuple[PointName, Source] | None:
+    device_name, _, point_name = text.rpartition(".")
+    point_place = ("devices", device_name, "points", point_name)
+    causes = [(*point_place, "unit"), ("devices", device_name, "profile")]
+    if removed & {*causes, *(point_place[:length] for length in range(1, 5))}:
+        return None
+    device = devices.get(device_name)
+    if device is None or point_name not in device.points:
+        known = [f"{name}.{point}" for name in devices for point in devices[name].points]
+        known = [name for name in known if name.startswith(f"{device_name}.")] or known
+        document.report(place, f"there is no point '{text}'; {suggest(text, known)}")
+        return None
+    point = device.points[point_name]
+    if point.unit is None:
+        why = "the profile leaves it to you, as it is set in the device; " if device.profile else ""
+        message = f"missing; {why}add the unit, as in 'points: {{{point_name}: {{unit: ...}}}}'"
+        document.report((*point_place, "unit"), message)
+        return None
+    scale = point.scale * point.unit.scale
+    counts = point.unit.kind in COUNTERS and "int" in point.type
+    wrap = abs(scale) * 2.0 ** (16 * register_count(point.type)) if counts else None
+    # A counter read from elsewhere, or in another way, can't be subtracted from the old one.
+    order = point.byte_order or device.byte_order
+    where = f"{device.unit_id}/{point.table}/{point.address}/{point.type}/{order}"
+    name = f"{text} ({where}*{scale:.12g}{point.offset:+.12g})"
+    return (device_name, point_name), Source(name, point.unit.kind, wrap)
+
+
+def _resolve_run(
+    document: Document,
+    removed: set[Place],
+    settings: Settings,
+    devices: dict[str, Device],
+    name: str,
+    run: Run,
+) -> RunConfig:
+    place = ("runs", name)
+    sources: dict[str, Source | Quantity | None] = {
+        str(gone[3]): None for gone in removed if gone[:3] == (*place, "inputs") and len(gone) == 4
+    }
+    points = {}
+    for input_name, given in given_inputs(run).items():
+        if isinstance(given.source, Quantity):
+            sources[input_name] = given.source
+            continue
+        found = _find_point(document, removed, (*place, "inputs", input_name), given.source, devices)
+        sources[input_name] = found[1] if found else None
+        if found:
+            points[input_name] = found[0]
+
+    def report(key: Place, message: str) -> None:
+        if not removed & {(*place, *key), (*place, key[0])}:
+            document.report((*place, *key), message)
+
+    cycle_s = settings.station.cycle_s
+    if run.max_gap_s is not None and run.max_gap_s < cycle_s:
+        report(("max_gap",), "is shorter than the cycle, so nothing would be totalled; raise it")
+    max_gap_s = run.max_gap_s or max(10.0, 5 * cycle_s)
+    return RunConfig(run.number, build_spec(run, settings.station, sources, max_gap_s, report), points)
+
+
+def _check_names(document: Document, settings: Settings) -> None:
+    for section in ("buses", "devices", "runs"):
+        for name in getattr(settings, section):
+            if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+                message = f"a name is 1 to {MAX_NAME_LENGTH} printable characters; rename it"
+                document.report((section, name), message)
+    numbers: dict[int, str] = {}
+    for name, run in settings.runs.items():
+        if (first := numbers.setdefault(run.number, name)) != name:
+            document.report(("runs", name, "number"), f"run '{first}' has it; choose another")
+    if not document.data.get("runs"):
+        document.report(("runs",), "there are none; add a run, as 'flowcomp init' shows")
+    if settings.scada.entries_from and not settings.scada.tcp:
+        document.report(("scada", "entries_from"), "entries come over TCP only; set scada.tcp")
+
+
+def _beside(folder: Path, line: SerialLine) -> Any:
+    return line.model_copy(update={"serial": str(folder / line.serial)}) if line.serial else line
+
+
+def _without_password(document: Document) -> str:
+    start, end = document.spans.get(("web", "password"), (0, 0))
+    return document.text[:start] + '"(not stored)"' * (end > 0) + document.text[end:]
+
+
+def load_settings(path: Path) -> Settings:
+    """The file's keys, without following its points. Replay supplies the readings itself."""
+    document = read_document(path)
+    settings, _ = validate(Settings, document)
+    if settings is None or document.problems:
+        raise ConfigError(document.problems)
+    return settings
+
+
+def load_config(path: Path) -> Config:
+    document = read_document(path)
+    if "version" not in document.data:  # reported, yet no reason to stop looking
+        document.report(("version",), "missing; begin the file with 'version: 1'")
+        document.data["version"] = "1"
+    settings, removed = validate(Settings, document)
+    if settings is None:
+        raise ConfigError(document.problems)
+    folder = path.absolute().parent
+    _check_names(document, settings)
+    devices = resolve_devices(document, removed, settings, folder)
+    runs = {
+        name: _resolve_run(document, removed, settings, devices, name, run)
+        for name, run in settings.runs.items()
+    }
+    if document.problems:
+        raise ConfigError(document.problems)
+    return Config(
+        path,
+        _without_password(document),
+        settings,
+        {name: _beside(folder, bus) for name, bus in settings.buses.items()},
+        devices,
+        runs,
+        _beside(folder, settings.scada),
+        folder / settings.log.path,
+    )
+
+
+def advice(config: Config) -> list[str]:
+    """What is allowed, but worth a second look."""
+    notes = []
+    if not (config.scada.tcp or config.scada.serial):
+        notes.append("scada has neither tcp nor serial, so no registers are served")
+    for name, run in config.runs.items():
+        spec = run.spec
+        if spec.has_counter and not spec.meter.max_rate:
+            notes.append(f"run '{name}' has a counter; set max_flow to tell jumps from flow surely")
+        if spec.phase == "liquid" and spec.fluid in PURE_FLUIDS:
+            critical_C = PURE_FLUIDS[spec.fluid].critical_temperature_K - 273.15
+            if spec.base_temperature_C > critical_C:
+                notes.append(
+                    f"run '{name}': {spec.fluid} has no liquid above {critical_C:.1f} °C, "
+                    "so its base volume is that of the gas"
+                )
+    return notes

@@ -1,0 +1,102 @@
+"""The keys of the whole file, and of the station, SCADA, web and log sections."""
+
+from typing import Annotated, Self
+
+from pydantic import WithJsonSchema, model_validator
+
+from flowcomp.config.field_models import MAX_DEVICES, Bus, Device, SerialLine
+from flowcomp.config.run_models import MAX_RUNS, Run
+from flowcomp.config.values import (
+    ByteOrder,
+    Duration,
+    FilePath,
+    Integer,
+    Listen,
+    Networks,
+    Section,
+    Timezone,
+    from_text,
+    measure,
+    option,
+    written_as,
+)
+from flowcomp.errors import InputError
+from flowcomp.metrology.units import Kind
+
+
+def _version(text: str) -> int:
+    if text != "1":
+        raise InputError(f"this flowcomp reads version 1, not '{text}'; write 1, or upgrade it")
+    return 1
+
+
+def _hour(text: str) -> int:
+    hour = text.removesuffix(":00")
+    if not (hour.isdecimal() and int(hour) < 24):
+        raise InputError(f"'{text}' is not a whole hour; give 0 to 23")
+    return int(hour)
+
+
+class Station(Section):
+    name: str = option("Shown on the page and on tickets", "flowcomp", max_length=200)
+    timezone: Timezone = option("Of days, reports and exports", "UTC")
+    cycle_s: Annotated[float, measure(Kind.TIME, "1 ms", "1 h"), written_as("time")] = option(
+        "How often to poll, calculate and publish", "1 s"
+    )
+    atmosphere_MPa: Annotated[
+        float, measure(Kind.ABSOLUTE_PRESSURE, "50 kPa(a)", "120 kPa(a)"), written_as("pressure")
+    ] = option("Links gauge and absolute pressure", "101.325 kPa(a)")
+    contract_hour: Annotated[
+        int, from_text(_hour), WithJsonSchema({"type": ["integer", "string"], "title": "hour"})
+    ] = option("The local hour at which a day begins", 0)
+
+
+class Scada(SerialLine):
+    tcp: Listen | None = option("Where to serve Modbus TCP", None)
+    unit_id: Integer = option("Our address. TCP also answers 0 and 255", 1, ge=1, le=247)
+    byte_order: ByteOrder = option("Of 32- and 64-bit values", "ABCD")
+    max_connections: Integer = option("One more evicts the longest idle", 64, ge=1, le=512)
+    idle_timeout_s: Annotated[float, measure(Kind.TIME, "100 ms", "7 d"), written_as("time")] = (
+        option("Close a connection that sends no request for this long", "5 min")
+    )
+    allow: Networks | None = option("Only these addresses or networks may connect", None)
+    entries_from: Networks = option("TCP clients that may make operator entries", [])
+
+
+class Web(Section):
+    listen: Listen = option("Where to serve the status page", "127.0.0.1:8080")
+    password: str | None = option("Asked of every visitor, under any user name", None, min_length=8)
+    allow_without_password: bool = option("Serve beyond loopback with no password", False)
+
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        if not (self.listen.is_loopback or self.password or self.allow_without_password):
+            raise InputError(
+                f"{self.listen} can be reached from other machines; "
+                "set 'password', or 'allow_without_password: true'"
+            )
+        return self
+
+
+class Log(Section):
+    path: FilePath = option("The SQLite file", "station.db")
+    flush_s: Annotated[float, measure(Kind.TIME, "0 s", "10 min"), written_as("time")] = option(
+        "How often to store. Totals are published once stored", "5 s"
+    )
+    keep_s: Duration = option("How long samples are kept. Archives and events stay", "90 d")
+    max_size_MB: Annotated[float, measure(Kind.SIZE, "100 kB", "10000 GB"), written_as("size")] = (
+        option("Beyond this the oldest samples go", "8 GB")
+    )
+
+
+class Settings(Section):
+    version: Annotated[int, from_text(_version), WithJsonSchema({"enum": [1]})] = option(
+        "Of this file's format"
+    )
+    station: Station = option("The site", {})
+    buses: dict[str, Bus] = option("By name", {}, max_length=MAX_DEVICES)
+    devices: dict[str, Device] = option("By name", {}, max_length=MAX_DEVICES)
+    runs: dict[str, Run] = option("Meter runs, by name", max_length=MAX_RUNS)
+    scada: Scada = option("Where results are published", {})
+    web: Web | None = option("The status page", None)
+    log: Log = option("The log", {})

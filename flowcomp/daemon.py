@@ -1,0 +1,233 @@
+"""Wires the station to its buses and servers, and owns the cycle.
+
+Everything runs on one event loop but the disk, which has a thread of its own. A cycle asks every
+bus to poll, waits until they have or its time is up, calculates each run, and swaps in one new
+snapshot. Ticks lie on a fixed grid, so a late cycle doesn't move the next.
+"""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import math
+import signal
+import time
+from collections.abc import Callable, Coroutine
+from typing import TYPE_CHECKING, Any
+
+from flowcomp.config.field_models import SerialLine
+from flowcomp.config.loader import Config, load_config
+from flowcomp.errors import InputError, JobError
+from flowcomp.field.bus import BusPoller, make_pollers
+from flowcomp.scada.rtu import RtuServer
+from flowcomp.scada.tcp import TcpServer
+from flowcomp.station.core import Station
+from flowcomp.station.entries import Operator
+from flowcomp.station.publisher import Publisher
+from flowcomp.station.systemd import Notifier
+
+if TYPE_CHECKING:
+    from flowcomp.web.server import WebServer
+
+log = logging.getLogger("flowcomp")
+
+POLL_SHARE = 0.7  # of a cycle; what has not come by then is used in the next
+_FIRST_POLL_S = 1.0
+_TURN_S = 0.005  # the longest that calculations keep the buses and clients waiting
+_RETRY_S = 1.0
+
+
+def _line(config: Config) -> list[object]:
+    return [getattr(config.scada, name) for name in SerialLine.model_fields]
+
+
+class Daemon:
+    def __init__(self, config: Config, on_cycle: Callable[[Station], None] | None = None) -> None:
+        self.station = Station(config)
+        self._on_cycle = on_cycle
+        self._publisher = Publisher(self.station)
+        self.snapshot = self._publisher.snapshot()
+        self._operator = Operator(self.station)
+        self._notifier = Notifier()
+        self._buses: dict[str, tuple[BusPoller, asyncio.Task[None]]] = {}
+        self._tcp: TcpServer | None = None
+        self._rtu: RtuServer | None = None
+        self._web: WebServer | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._cycling = asyncio.Lock()
+        self._flush_wanted = asyncio.Event()
+        self._stopped: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+
+    def stop(self, cause: str) -> None:
+        if not self._stopped.done():
+            self._stopped.set_result(cause)
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """A fault in any task stops the daemon, so that nothing half alive goes on publishing."""
+
+        def finished(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and (error := task.exception()) and not self._stopped.done():
+                self._stopped.set_exception(error)
+
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(finished)
+        return task
+
+    async def _serve(self, config: Config, old: Config | None) -> None:
+        """Bring the servers in line with a configuration. If one can't listen, nothing changes."""
+        tcp, web = self._tcp, self._web
+        if old is None or old.scada.tcp != config.scada.tcp:
+            tcp = None
+            if config.scada.tcp:
+                tcp = TcpServer(config.scada, lambda: self.snapshot, self._operator.write)
+                await tcp.start(config.scada.tcp)
+        listen = config.settings.web and config.settings.web.listen
+        if old is None or listen != (old.settings.web and old.settings.web.listen):
+            web = None
+            if config.settings.web:
+                from flowcomp.web.server import WebServer  # 15 MB that a station may not need
+
+                web = WebServer(self.station, lambda: self.snapshot)
+                try:
+                    await web.start(config.settings.web.listen)
+                except JobError:
+                    if tcp and tcp is not self._tcp:
+                        await tcp.close()
+                    raise
+        retired = [server for server in (self._tcp, self._web) if server not in (tcp, web)]
+        self._tcp, self._web = tcp, web
+        for server in filter(None, retired):
+            self._spawn(server.close())
+        if old is None or _line(old) != _line(config):
+            if self._rtu:
+                self._rtu.close()
+            self._rtu = RtuServer(config.scada, lambda: self.snapshot) if config.scada.serial else None
+        for modbus in filter(None, (self._tcp, self._rtu)):
+            modbus.settings = config.scada
+
+    async def _connect(self, config: Config) -> None:
+        """Start the buses. One whose settings and points are unchanged goes on undisturbed."""
+        wanted = make_pollers(config)
+        for name, (poller, task) in list(self._buses.items()):
+            if name not in wanted or not poller.same_as(wanted[name]):
+                del self._buses[name]
+                task.cancel()
+                await asyncio.wait([task])
+        for name in wanted.keys() - self._buses.keys():
+            self._buses[name] = wanted[name], self._spawn(wanted[name].run())
+        self.station.devices = {
+            name: self._buses[device.bus][0].devices[name] for name, device in config.devices.items()
+        }
+
+    async def _poll(self, until_s: float, next_tick_s: float) -> None:
+        for poller, _ in self._buses.values():
+            poller.begin_cycle(next_tick_s)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout_at(until_s):
+                for poller, _ in self._buses.values():
+                    await poller.settled.wait()
+
+    async def _cycle(self, tick_s: float, cycle_s: float) -> None:
+        station = self.station
+        await self._poll(tick_s + POLL_SHARE * cycle_s, tick_s + 0.95 * cycle_s)
+        marks = station.begin_cycle()
+        polled_s = turn_s = time.monotonic()
+        for run in station.runs.values():
+            station.calculate(run, tick_s, polled_s, marks)
+            if time.monotonic() - turn_s > _TURN_S:
+                await asyncio.sleep(0)
+                turn_s = time.monotonic()
+        station.end_cycle(tick_s)
+        self.snapshot = self._publisher.snapshot()
+        self._notifier.cycle_completed()
+        if self._on_cycle:
+            self._on_cycle(station)
+
+    async def _keep_cycling(self) -> None:
+        station = self.station
+        async with self._cycling:
+            await self._poll(time.monotonic() + _FIRST_POLL_S, math.inf)
+        # Short cycles start on a round wall time, which makes the log easier to read.
+        cycle_ms = round(station.config.settings.station.cycle_s * 1000)
+        tick_ms = math.ceil(time.monotonic() * 1000)
+        tick_ms += -(tick_ms + station.clock.wall_offset_ms) % cycle_ms * (cycle_ms <= 1000)
+        flushed_ms = -math.inf
+        while True:
+            await asyncio.sleep(tick_ms / 1000 - time.monotonic())
+            async with self._cycling:
+                settings = station.config.settings
+                cycle_ms = round(settings.station.cycle_s * 1000)
+                missed = max(int(time.monotonic() * 1000 - tick_ms) // cycle_ms, 0)
+                station.missed_cycles += missed
+                tick_ms += missed * cycle_ms
+                await self._cycle(tick_ms / 1000, cycle_ms / 1000)
+            flush_s = min(settings.log.flush_s, _RETRY_S if station.recorder.problem else math.inf)
+            if tick_ms - flushed_ms >= flush_s * 1000:
+                flushed_ms = tick_ms
+                self._flush_wanted.set()
+            tick_ms += cycle_ms
+
+    async def _keep_flushing(self) -> None:
+        while await self._flush_wanted.wait():
+            self._flush_wanted.clear()
+            await asyncio.shield(self.station.recorder.flush())
+
+    async def reload(self) -> None:
+        station = self.station
+        self._notifier.reloading()
+        async with self._operator.lock:
+            old = station.config
+            try:
+                config = await asyncio.to_thread(load_config, old.path)
+                if config.log_path.resolve() != old.log_path.resolve():
+                    raise InputError("log.path cannot change in a reload; restart instead")
+                async with self._cycling:
+                    await self._serve(config, old)
+                    await self._connect(config)
+                    station.refusal = ""
+                    station.configure(config, "the file, on SIGHUP")
+                    station.acknowledge()
+                    self._publisher = Publisher(station)
+                log.info("reloaded %s", config.path)
+            except (InputError, JobError) as error:
+                station.refusal = str(error)
+                station.events.limited("reload", "configuration_refused", reason=str(error)[:2000])
+        self._flush_wanted.set()
+        self._notifier.send("READY=1")
+
+    async def run(self) -> None:
+        loop, station = asyncio.get_running_loop(), self.station
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self.stop, number.name)
+        loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self.reload()))
+        cause = None
+        try:
+            async with self._operator.lock:
+                try:
+                    await self._serve(station.config, None)
+                except JobError:
+                    await station.recorder.close()
+                    raise
+                await self._connect(station.config)
+            gc.freeze()  # what start-up made stays for good, and need not be scanned again
+            self._flush_wanted.set()
+            self._spawn(self._keep_flushing())
+            self._spawn(self._keep_cycling())
+            self._notifier.send("READY=1")
+            cause = await self._stopped
+        finally:
+            if self._stopped.done():
+                await self._shut_down(cause)
+
+    async def _shut_down(self, cause: str | None) -> None:
+        self._notifier.send("STOPPING=1")
+        if self._rtu:
+            self._rtu.close()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        for server in filter(None, (self._tcp, self._web)):
+            await server.close()
+        await self.station.close(cause or "an internal error", clean=cause is not None)

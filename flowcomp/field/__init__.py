@@ -1,0 +1,1 @@
+"""Polling transmitters: links, framing, request plans and decoding."""

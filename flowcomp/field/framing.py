@@ -1,0 +1,149 @@
+"""Finds replies in received bytes. No sockets and no clock.
+
+pymodbus builds the requests. Its reply decoders are not used: they accept a wrong byte count,
+and drop a good frame for one stray byte before it.
+"""
+
+import struct
+from typing import NamedTuple
+
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
+
+from flowcomp.field.plan import Read
+from flowcomp.modbus import ERROR_BIT, MAX_PDU_BYTES, crc_holds
+
+_REQUESTS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
+_DECODER = DecodePDU(is_server=False)
+
+
+class Frame(NamedTuple):
+    unit_id: int
+    pdu: bytes
+    transaction: int = 0
+    intact: bool = True  # False for the awaited reply, whole but for its CRC
+
+    @property
+    def shape(self) -> tuple[int, float]:
+        return self.pdu[0], (len(self.pdu) - 2) / 2
+
+    def exception_to(self, read: Read) -> int | None:
+        is_exception = len(self.pdu) == 2 and self.pdu[0] == read.function | ERROR_BIT
+        return self.pdu[1] if is_exception else None
+
+    def fits(self, read: Read) -> bool:
+        return self.intact and self.shape == read.shape and self.pdu[1] == 2 * read.quantity
+
+
+class BrokenStreamError(Exception):
+    """A TCP stream has lost its framing, and only a new connection restores it."""
+
+
+class Framing:
+    def __init__(self, framer: FramerRTU | FramerSocket) -> None:
+        self._framer = framer
+        self._buffer = bytearray()
+        self.transaction = 0
+        self.junk = 0
+
+    def _build(self, unit_id: int, read: Read) -> bytes:
+        request = _REQUESTS[read.function](
+            dev_id=unit_id, transaction_id=self.transaction, address=read.address, count=read.quantity
+        )
+        return self._framer.buildFrame(request)
+
+    def request(self, unit_id: int, read: Read) -> bytes:
+        raise NotImplementedError
+
+    def feed(self, data: bytes) -> list[Frame]:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self._buffer.clear()
+
+    @property
+    def leftover(self) -> int:
+        return len(self._buffer)
+
+
+class TcpFraming(Framing):
+    """Modbus messaging on TCP/IP 1.0b, 3.1.3."""
+
+    def __init__(self) -> None:
+        super().__init__(FramerSocket(_DECODER))
+
+    def request(self, unit_id: int, read: Read) -> bytes:
+        self.transaction = self.transaction % 0xFFFF + 1
+        return self._build(unit_id, read)
+
+    def feed(self, data: bytes) -> list[Frame]:
+        buffer, frames = self._buffer, []
+        buffer += data
+        while len(buffer) >= 7:
+            transaction, protocol, length, unit_id = struct.unpack_from(">HHHB", buffer)
+            if protocol != 0 or not 2 <= length <= MAX_PDU_BYTES + 1:
+                raise BrokenStreamError
+            if len(buffer) < 6 + length:
+                break
+            frames.append(Frame(unit_id, bytes(buffer[7 : 6 + length]), transaction))
+            del buffer[: 6 + length]
+        return frames
+
+
+class RtuFraming(Framing):
+    """Frames are found by length and CRC: USB adapters and gateways don't keep the silences."""
+
+    def __init__(self, echo_expected: bool) -> None:
+        super().__init__(FramerRTU(_DECODER))
+        self._echo_expected = echo_expected
+        self._echo = b""
+        self._awaited = b""
+
+    def request(self, unit_id: int, read: Read) -> bytes:
+        self.reset()
+        self._echo = self._build(unit_id, read)
+        self._awaited = bytes([unit_id, read.function, 2 * read.quantity])
+        return self._echo
+
+    def _length_at(self, start: int) -> int:
+        function, count = self._buffer[start + 1 : start + 3]
+        if function & ~ERROR_BIT not in _REQUESTS:
+            return 0
+        return 5 if function & ERROR_BIT else 5 + count
+
+    def _next(self) -> Frame | None:
+        buffer, start = self._buffer, 0
+        damaged = None
+        while start + 5 <= len(buffer):
+            # An echo is always looked for: with a stray 00 after it, one can pass as a reply.
+            if self._echo and self._echo.startswith(buffer[start : start + 8]):
+                if start + 8 > len(buffer):
+                    return None
+                self.junk += start + 8 * (not self._echo_expected)
+                del buffer[: start + 8]
+                self._echo, start = b"", 0
+                continue
+            length = self._length_at(start)
+            frame = buffer[start : start + length]
+            awaited = frame.startswith(self._awaited) and bool(self._awaited)
+            if length and len(frame) == length and crc_holds(frame):
+                self.junk += start
+                del buffer[: start + length]
+                return Frame(frame[0], bytes(frame[1:-2]))
+            if awaited and len(frame) < length:
+                return None  # its data could hold what looks like a short frame
+            if awaited and start + length == len(buffer):
+                damaged = Frame(frame[0], bytes(frame[1:-2]), intact=False)
+                break
+            start += 1
+        if damaged:
+            buffer.clear()
+        elif len(buffer) > 2 * (MAX_PDU_BYTES + 3):
+            self.junk += len(buffer) - MAX_PDU_BYTES - 3
+            del buffer[: -MAX_PDU_BYTES - 3]
+        return damaged
+
+    def feed(self, data: bytes) -> list[Frame]:
+        self._buffer += data
+        return list(iter(self._next, None))

@@ -1,0 +1,180 @@
+"""Hours, days and batches.
+
+- An interval that straddles the hour is shared by time. A day closes only together with an hour,
+  on the same totals, so hours add up to days exactly.
+- Hours in which no row fell get no record: the next record opens on the totals that the last
+  one closed on. A clock that leaps ahead therefore closes one hour and opens one.
+- When the clock steps back by less than an hour, the open hour runs on. After a longer step it
+  is closed, and the earlier hour gets a further record of its own.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flowcomp.metering import calendar
+from flowcomp.metering.flow import Increments
+from flowcomp.metering.readings import Readings
+from flowcomp.metering.results import AVERAGED
+from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.totals import Ledger
+from flowcomp.metrology.arrays import Floats, Ints
+
+KINDS = ("hour", "day", "batch")
+_NO_SUMS = (0.0,) * (1 + 2 * len(AVERAGED))
+
+
+@dataclass(frozen=True)
+class Period:
+    kind: str
+    start_ms: int
+    end_ms: int  # an open batch has its last row's time
+    opening: tuple[int, ...]
+    closing: tuple[int, ...] = ()  # empty while the period is open
+    sums: tuple[float, ...] = _NO_SUMS
+    gap_s: float = 0.0
+    status: int = 0
+    marks: int = 0
+    batch: int = 0
+    closed_by_row: int = 0
+    totalled: int = 0  # as `RunSpec.totalled`
+
+    @property
+    def flowing_s(self) -> float:
+        return self.sums[0]
+
+    @property
+    def averages(self) -> dict[str, float]:
+        weights, weighted = self.sums[1 : 1 + len(AVERAGED)], self.sums[1 + len(AVERAGED) :]
+        return {
+            name: value / weight if weight else math.nan
+            for name, weight, value in zip(AVERAGED, weights, weighted, strict=True)
+        }
+
+
+class _Open:
+    """A period while a block is being added to it."""
+
+    def __init__(self, period: Period) -> None:
+        self.period = period
+        self.start_ms, self.end_ms = period.start_ms, period.end_ms
+        self.sums = np.array(period.sums)
+        self.gap_s, self.status, self.marks = period.gap_s, period.status, period.marks
+
+    def frozen(self, totalled: int, closing: tuple[int, ...] = (), row: int = 0) -> Period:
+        first = self.period
+        return Period(
+            *(first.kind, self.start_ms, self.end_ms, first.opening, closing),
+            *(tuple(self.sums.tolist()), self.gap_s, self.status, self.marks),
+            *(first.batch, row, max(first.totalled, totalled)),
+        )
+
+
+class Archiver:
+    """Adds one block to the totals and the open periods, and collects the periods that close."""
+
+    def __init__(
+        self, spec: RunSpec, totals: tuple[int, ...], periods: tuple[Period, ...], first_row: int
+    ) -> None:
+        self.totals = list(totals)
+        self.closed: list[Period] = []
+        self._spec = spec
+        self._row = first_row
+        self._open = {period.kind: _Open(period) for period in periods}
+
+    def open_periods(self) -> tuple[Period, ...]:
+        return tuple(self._open[kind].frozen(self._spec.totalled) for kind in KINDS)
+
+    def _begin(self, kind: str, time_ms: int) -> None:
+        spec, batch = self._spec, 0
+        if kind == "hour":
+            bounds = calendar.hour_around(time_ms, spec.timezone)
+        elif kind == "day":
+            bounds = calendar.day_around(time_ms, spec.timezone, spec.contract_hour)
+        else:
+            bounds, batch = (time_ms, time_ms), spec.entries.batch
+        self._open[kind] = _Open(Period(kind, *bounds, tuple(self.totals), batch=batch))
+
+    def _roll(self, kind: str, time_ms: int, row: int) -> None:
+        closing = tuple(self.totals)
+        self.closed.append(self._open[kind].frozen(self._spec.totalled, closing, self._row + row))
+        self._begin(kind, time_ms)
+
+    def _add(self, amounts: dict[int, int], sums: Floats, status: int, marks: int) -> None:
+        for line, amount in amounts.items():
+            self.totals[line] += amount
+        for period in self._open.values():
+            period.sums += sums
+            period.status |= status
+            period.marks |= marks
+
+    def _cross(
+        self, row: int, time_ms: int, ledger: Ledger, steps: Increments, flags: tuple[int, int]
+    ) -> None:
+        """Add the row that leaves the open hour."""
+        span_ms, gap_ms = int(steps.span_ms[row]), float(steps.gap_ms[row])
+        left, sums = ledger.sum(slice(row, row + 1)), steps.sums[:, row]
+        from_ms = time_ms - span_ms
+
+        def add_gap(period: _Open, since_ms: float) -> None:
+            overlap_ms = min(time_ms, period.end_ms) - max(time_ms - gap_ms, since_ms)
+            period.gap_s += max(overlap_ms, 0) / 1000
+
+        while True:
+            hour, day = self._open["hour"], self._open["day"]
+            stepped_back = time_ms < hour.start_ms - calendar.HOUR_MS
+            if not stepped_back and time_ms < hour.end_ms:
+                break
+            inside_ms = 0 if stepped_back else max(hour.end_ms - from_ms, 0)
+            share = (1, 1) if time_ms == hour.end_ms else (inside_ms, time_ms - from_ms or 1)
+            part = {line: amount * share[0] // share[1] for line, amount in left.items()}
+            part_sums = sums * (share[0] / share[1])
+            self._add(part, part_sums, *flags)
+            left, sums = {line: left[line] - part[line] for line in left}, sums - part_sums
+            from_ms = time_ms if stepped_back else max(from_ms, hour.end_ms)
+            add_gap(hour, hour.start_ms)
+            self._roll("hour", from_ms, row)
+            if not day.start_ms <= from_ms < day.end_ms:
+                add_gap(day, day.start_ms)
+                self._roll("day", from_ms, row)
+        self._add(left, sums, *flags)
+        add_gap(hour, hour.start_ms)
+        add_gap(day, day.start_ms)
+        self._open["batch"].gap_s += gap_ms / 1000
+
+    def add(self, readings: Readings, status: Ints, ledger: Ledger, steps: Increments) -> None:
+        times, count = readings.time_ms, len(readings)
+        for kind in KINDS:
+            if kind not in self._open:
+                self._begin(kind, int(times[0]))
+        batch = self._open["batch"]
+        if batch.period.batch != self._spec.entries.batch:
+            self._roll("batch", batch.end_ms, 0)
+        in_order = count == 1 or bool((times[1:] >= times[:-1]).all())
+        start = 0
+        while start < count:
+            hour = self._open["hour"]
+            earliest_ms = hour.start_ms - calendar.HOUR_MS
+            if in_order and times[start] >= earliest_ms:
+                stop = max(int(times.searchsorted(hour.end_ms)), start)
+            else:
+                outside = (times[start:] >= hour.end_ms) | (times[start:] < earliest_ms)
+                stop = start + int(outside.argmax()) if outside.any() else count
+            if stop > start:
+                rows = slice(start, stop)
+                seen = (int(np.bitwise_or.reduce(bits[rows])) for bits in (status, readings.marks))
+                self._add(ledger.sum(rows), steps.sums[:, rows].sum(axis=1), *seen)
+                gap_s = float(steps.gap_ms[rows].sum()) / 1000
+                for period in self._open.values():
+                    period.gap_s += gap_s
+            if stop < count:
+                flags = int(status[stop]), int(readings.marks[stop])
+                self._cross(stop, int(times[stop]), ledger, steps, flags)
+            start = stop + 1
+        self._open["batch"].end_ms = int(times[-1])
+
+
+def so_far(period: Period, totals: tuple[int, ...]) -> Period:
+    """An open period as it would be if it closed now."""
+    return replace(period, closing=totals)

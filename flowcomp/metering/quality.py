@@ -1,0 +1,76 @@
+"""Which readings can be used, and what stands in for the others."""
+
+import numpy as np
+
+from flowcomp.metering.readings import Readings, last_true
+from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.status import Status, input_flags, raise_flag
+from flowcomp.metrology.arrays import Floats, Ints, Mask, within
+from flowcomp.metrology.units import Kind
+
+# Beyond these a reading is garbage whatever the configuration says.
+_POSSIBLE = {
+    Kind.PERCENTAGE: (0.0, 100.0),
+    Kind.CONCENTRATION: (0.0, 1e6),
+    Kind.VOLUME: (-1e19, 1e19),
+    Kind.MASS: (-1e19, 1e19),
+    Kind.PULSES: (-2e19, 2e19),
+}
+_FINITE = (-1e13, 1e13)
+
+
+class Inputs:
+    """A block's inputs, screened on demand. It gathers the status and the values to hold."""
+
+    def __init__(self, spec: RunSpec, readings: Readings, held: dict[str, float]) -> None:
+        self.specs = spec.inputs_in_force
+        self.status: Ints = np.zeros(len(readings), dtype=np.int64)
+        self.held: dict[str, float] = {}
+        self._held_before = held
+        self._readings = readings
+        self._atmosphere_MPa = spec.atmosphere_MPa
+
+    def flag(self, where: Mask, flag: Status) -> None:
+        raise_flag(self.status, where, flag)
+
+    def screened(self, name: str) -> Floats:
+        """The readings, with NaN where they failed or left their valid range."""
+        spec = self.specs[name]
+        if spec.constant is not None:
+            return np.full(self.status.size, spec.constant)
+        values = self._readings.values[name]
+        good = within(values, _POSSIBLE.get(spec.kind, _FINITE))
+        if spec.valid:
+            good &= within(values, spec.valid)
+        if good.all():
+            return values
+        self.flag(~good, input_flags(name)[0])
+        return np.where(good, values, np.nan)
+
+    def substituted(self, name: str, values: Floats) -> Floats:
+        """Fill NaN by the input's `on_failure`. A hold with nothing to hold leaves NaN."""
+        spec = self.specs[name]
+        if not spec.hold and spec.fixed is None:
+            return values
+        missing = np.isnan(values)
+        key = f"{name} {spec.kind.value} {spec.source}"
+        if missing.any():
+            if spec.fixed is not None:
+                values = np.where(missing, spec.fixed, values)
+            else:
+                latest = last_true(~missing)
+                values = np.where(latest < 0, self._held_before.get(key, np.nan), values[latest])
+            self.flag(missing & ~np.isnan(values), input_flags(name)[1])
+        if spec.hold and not np.isnan(values[-1]):
+            self.held[key] = float(values[-1])
+        return values
+
+    def get(self, name: str) -> Floats:
+        return self.substituted(name, self.screened(name))
+
+    def pressures(self, name: str) -> tuple[Floats, Floats]:
+        """Gauge and absolute, in MPa."""
+        values = self.get(name)
+        if self.specs[name].kind == Kind.GAUGE_PRESSURE:
+            return values, values + self._atmosphere_MPa
+        return values - self._atmosphere_MPa, values

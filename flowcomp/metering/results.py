@@ -1,0 +1,76 @@
+"""The one set of result names, for registers, CSV, JSON and the page."""
+
+from typing import NamedTuple
+
+
+class Result(NamedTuple):
+    name: str
+    unit: str
+    label: str
+
+
+# A result's place here fixes its register and its column. Append; never reorder.
+LIVE = (
+    Result("temperature_C", "degC", "Temperature"),
+    Result("pressure_gauge_MPa", "MPa(g)", "Pressure, gauge"),
+    Result("pressure_abs_MPa", "MPa(a)", "Pressure, absolute"),
+    Result("density_observed_kg_m3", "kg/m3", "Density, as read"),
+    Result("density_line_kg_m3", "kg/m3", "Density at the meter"),
+    Result("density_15_kg_m3", "kg/m3", "Density at 15 °C"),
+    Result("density_20_kg_m3", "kg/m3", "Density at 20 °C"),
+    Result("density_base_kg_m3", "kg/m3", "Density at base conditions"),
+    Result("beta_15_per_C", "1/degC", "Expansion at 15 °C, β15"),
+    Result("beta_t_per_C", "1/degC", "Expansion at the meter, βt"),
+    Result("gamma_t_per_MPa", "1/MPa", "Compressibility at the meter, γt"),
+    Result("hydrometer_k", "", "Hydrometer factor, K"),
+    Result("ctl", "", "Temperature factor, from 15 °C to the meter"),
+    Result("cpl", "", "Pressure factor, from 0 gauge to the meter"),
+    Result("z_line", "", "Z at the meter"),
+    Result("z_base", "", "Z at base conditions"),
+    Result("density_deviation_pct", "%", "Densitometer against the equation"),
+    Result("volume_flow_m3_h", "m3/h", "Volume flow"),
+    Result("base_volume_flow_m3_h", "m3/h", "Base volume flow"),
+    Result("mass_flow_kg_h", "kg/h", "Mass flow"),
+    Result("meter_factor", "", "Meter factor"),
+    Result("enthalpy_kJ_kg", "kJ/kg", "Enthalpy"),
+    Result("entropy_kJ_kgK", "kJ/(kg K)", "Entropy"),
+    Result("cv_kJ_kgK", "kJ/(kg K)", "Heat capacity, cv"),
+    Result("cp_kJ_kgK", "kJ/(kg K)", "Heat capacity, cp"),
+    Result("speed_of_sound_m_s", "m/s", "Speed of sound"),
+    Result("viscosity_uPa_s", "uPa s", "Viscosity"),
+    Result("thermal_conductivity_mW_mK", "mW/(m K)", "Thermal conductivity"),
+    Result("saturation_pressure_abs_MPa", "MPa(a)", "Saturation pressure"),
+    Result("density_uncertainty_pct", "%", "Uncertainty of density, 95 %"),
+)
+MAIN_TOTALS = (
+    Result("volume_total_m3", "m3", "Volume"),
+    Result("base_volume_total_m3", "m3", "Base volume"),
+    Result("mass_total_kg", "kg", "Mass"),
+    Result("net_mass_total_kg", "kg", "Net mass"),
+)
+_FORWARD = (
+    *MAIN_TOTALS,
+    *(Result(f"fault_{r.name}", r.unit, f"{r.label} while flagged") for r in MAIN_TOTALS),
+    Result("uncorrected_volume_total_m3", "m3", "Volume not fully corrected"),
+    Result("uncorrected_mass_total_kg", "kg", "Mass not fully corrected"),
+)
+TOTALS = (*_FORWARD, *(Result(f"reverse_{r.name}", r.unit, f"{r.label}, reverse") for r in _FORWARD))
+PER_DIRECTION = len(_FORWARD)
+
+RATE_NAMES = ("volume_flow_m3_h", "base_volume_flow_m3_h", "mass_flow_kg_h")
+# What a period averages, weighted by flow.
+AVERAGED = (
+    "temperature_C",
+    "pressure_gauge_MPa",
+    "pressure_abs_MPa",
+    "density_line_kg_m3",
+    "density_15_kg_m3",
+    "density_base_kg_m3",
+)
+ROW_NAMES = tuple(result.name for result in (*LIVE, *MAIN_TOTALS))
+BY_NAME = {result.name: result for result in (*LIVE, *TOTALS)}
+
+
+def amount_name(total_name: str) -> str:
+    """What passed in a period: `mass_total_kg` gives `mass_kg`."""
+    return total_name.replace("_total", "")

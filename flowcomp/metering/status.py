@@ -1,0 +1,103 @@
+"""The bits of a run's `status`, and the marks that the station puts on a cycle.
+
+Bit numbers are published and stored: add new ones, never move one.
+"""
+
+from enum import IntFlag
+
+import numpy as np
+
+from flowcomp.metrology.arrays import Ints, Mask
+
+
+class Status(IntFlag):
+    DENSITY_FAILED = 1 << 0
+    TEMPERATURE_FAILED = 1 << 1
+    PRESSURE_FAILED = 1 << 2
+    FLOW_FAILED = 1 << 3
+    DENSITY_TEMPERATURE_FAILED = 1 << 4
+    DENSITY_PRESSURE_FAILED = 1 << 5
+    IMPURITY_FAILED = 1 << 6
+    DENSITY_SUBSTITUTED = 1 << 7
+    TEMPERATURE_SUBSTITUTED = 1 << 8
+    PRESSURE_SUBSTITUTED = 1 << 9
+    FLOW_SUBSTITUTED = 1 << 10
+    DENSITY_TEMPERATURE_SUBSTITUTED = 1 << 11
+    DENSITY_PRESSURE_SUBSTITUTED = 1 << 12
+    IMPURITY_SUBSTITUTED = 1 << 13
+    EXTRAPOLATED = 1 << 14
+    OUT_OF_RANGE = 1 << 15
+    WRONG_PHASE = 1 << 16
+    NEAR_SATURATION = 1 << 17
+    DENSITY_DEVIATION = 1 << 18
+    NOT_CONVERGED = 1 << 19
+    ESTIMATED = 1 << 20
+    GAP = 1 << 21
+    COUNTER_RESET = 1 << 22
+    COUNTER_JUMP = 1 << 23
+    NO_RATE = 1 << 24
+    # The station adds these to what it publishes. They say nothing against the calculation.
+    NOT_STORED = 1 << 25
+    TOTALS_INTERRUPTED = 1 << 26
+    STARTING = 1 << 27
+
+
+class Mark(IntFlag):
+    RESTART = 1 << 0
+    REBOOT = 1 << 1  # the time since the row before is unknown
+    CLOCK_STEP = 1 << 2
+    CLOCK_UNSET = 1 << 3
+
+
+ANY_INPUT_FAILED = int(Status.DENSITY_SUBSTITUTED) - 1
+IMPURITIES = ("water", "salts", "sediment")
+
+_SUBJECTS = {
+    "density": "The density",
+    "temperature": "The temperature",
+    "pressure": "The pressure",
+    "flow": "The flow",
+    "density_temperature": "The densitometer's temperature",
+    "density_pressure": "The densitometer's pressure",
+    "impurity": "The water, salts or sediment",
+}
+MEANINGS = {
+    **{f"{name}_failed": f"{text} reading has failed" for name, text in _SUBJECTS.items()},
+    **{f"{name}_substituted": f"{text} is a held or fixed value" for name, text in _SUBJECTS.items()},
+    "extrapolated": "Conditions lie beyond the standard's tables, or flow beyond the meter's curve",
+    "out_of_range": "Conditions lie outside the method's range, or the flow is beyond any meter",
+    "wrong_phase": "Readings fall on the other side of saturation from the declared phase",
+    "near_saturation": "Pressure is within 1 % of saturation",
+    "density_deviation": "The densitometer disagrees with the equation",
+    "not_converged": "The equation gave no density",
+    "estimated": "Flow from a pause in the readings was booked at later conditions",
+    "gap": "Readings paused for longer than max_gap",
+    "counter_reset": "The meter's counter was reset",
+    "counter_jump": "The meter's counter jumped implausibly, and the jump was not counted",
+    "no_rate": "A rate needs one more reading of the counter",
+    "not_stored": "The log cannot be written, so the totals are not yet safe from a power loss",
+    "totals_interrupted": "The log was lost, and totals resumed from a copy or from zero",
+    "starting": "The first cycle has not finished",
+    "restart": "The flow computer restarted",
+    "reboot": "The machine restarted, so the time spent down is uncertain",
+    "clock_step": "The clock was stepped",
+    "clock_unset": "The clock has not been set",
+}
+
+
+def input_flags(name: str) -> tuple[Status, Status]:
+    """An input's failed and substituted bits."""
+    subject = "IMPURITY" if name in IMPURITIES else name.upper()
+    return Status[f"{subject}_FAILED"], Status[f"{subject}_SUBSTITUTED"]
+
+
+def names(bits: int, kind: type[IntFlag] = Status) -> list[str]:
+    return [str(flag.name).lower() for flag in kind(int(bits))] if bits else []
+
+
+def describe(bits: int) -> str:
+    return " ".join(names(bits)) or "good"
+
+
+def raise_flag(status: Ints, where: Mask, flag: Status) -> None:
+    np.bitwise_or(status, int(flag), out=status, where=where)

@@ -1,0 +1,49 @@
+"""Host and port pairs, and why one can't be listened on."""
+
+import errno
+import ipaddress
+import re
+from typing import NamedTuple
+
+from flowcomp.errors import InputError, JobError
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def is_loopback(self) -> bool:
+        return is_loopback(self.host)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def parse_endpoint(text: str, default_port: int | None = None) -> Endpoint:
+    """Read `host:port`. A port alone is on loopback."""
+    match = re.fullmatch(r":?(\d+)|(?:\[([\da-fA-F:.]+)\]|([\w.-]{1,253}))(?::(\d+))?", text.strip())
+    port = match and int(match[1] or match[4] or default_port or 0)
+    if not match or not port or port > 65535:
+        raise InputError(f"'{text}' is not a host and port; write it like \"127.0.0.1:5020\"")
+    host = match[2] or match[3] or "127.0.0.1"
+    if not all(0 < len(label) < 64 for label in host.rstrip(".").split(".")):
+        raise InputError(f"'{host}' is not a host name; look for a doubled or missing point")
+    return Endpoint(host, port)
+
+
+def cannot_listen(key: str, endpoint: Endpoint, error: OSError) -> JobError:
+    cure = {
+        errno.EADDRINUSE: f"the port is in use; stop the program that has it ('ss -ltnp' shows "
+        f"which), or set another port in {key}",
+        errno.EACCES: "a port below 1024 needs a privilege; run under the unit that 'flowcomp "
+        "service' prints, which grants it, or use a port such as 5020",
+    }.get(error.errno or 0, f"{error.strerror or error}; give an address of this machine in {key}")
+    return JobError(f"cannot listen on {endpoint}: {cure}")

@@ -1,0 +1,1 @@
+"""The register map, and the Modbus servers that publish it."""

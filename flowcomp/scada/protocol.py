@@ -1,0 +1,78 @@
+"""Answers one request from one snapshot. No sockets and no clock.
+
+Sections cite the Modbus application protocol specification 1.1b3.
+"""
+
+import struct
+from typing import NamedTuple
+
+from flowcomp.modbus import ERROR_BIT, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, ExceptionCode
+from flowcomp.scada.registers import BLOCK
+from flowcomp.version import __version__
+
+WRITE_FUNCTIONS = (6, 16)
+_IDENTITY = (b"flowcomp", b"flowcomp", __version__.encode())  # vendor, product, revision
+_ADDRESS_AND_QUANTITY = struct.Struct(">xHH")
+
+
+class Snapshot(NamedTuple):
+    """All 65,536 registers of one cycle. It never changes, so no read can be torn."""
+
+    words: bytes
+    blocks: frozenset[int]  # the thousands that are in the map
+
+
+class Write(NamedTuple):
+    address: int
+    data: bytes
+
+
+def exception(function: int, code: ExceptionCode) -> bytes:
+    return bytes([function | ERROR_BIT, code])
+
+
+def _read(pdu: bytes, snapshot: Snapshot) -> bytes:
+    """6.3 and 6.4: the quantity is checked before the address."""
+    if len(pdu) != 5:
+        return exception(pdu[0], ExceptionCode.ILLEGAL_VALUE)
+    address, quantity = _ADDRESS_AND_QUANTITY.unpack(pdu)
+    if not 1 <= quantity <= MAX_READ_REGISTERS:
+        return exception(pdu[0], ExceptionCode.ILLEGAL_VALUE)
+    end, blocks = address + quantity, snapshot.blocks
+    if end > 65536 or address // BLOCK not in blocks or (end - 1) // BLOCK not in blocks:
+        return exception(pdu[0], ExceptionCode.ILLEGAL_ADDRESS)
+    return bytes((pdu[0], 2 * quantity)) + snapshot.words[2 * address : 2 * end]
+
+
+def _identify(pdu: bytes) -> bytes:
+    """6.21, at the basic conformity level with access to single objects."""
+    if len(pdu) > 1 and pdu[1] != 0x0E:
+        return exception(pdu[0], ExceptionCode.ILLEGAL_FUNCTION)
+    if len(pdu) != 4 or not 1 <= pdu[2] <= 4:
+        return exception(pdu[0], ExceptionCode.ILLEGAL_VALUE)
+    known, single = pdu[3] < len(_IDENTITY), pdu[2] == 4
+    if single and not known:
+        return exception(pdu[0], ExceptionCode.ILLEGAL_ADDRESS)
+    ids = [pdu[3]] if single else range(pdu[3] if known else 0, len(_IDENTITY))
+    objects = b"".join(bytes([i, len(_IDENTITY[i])]) + _IDENTITY[i] for i in ids)
+    return pdu[:3] + bytes([0x81, 0, 0, len(ids)]) + objects
+
+
+def respond(pdu: bytes, snapshot: Snapshot) -> bytes:
+    """The reply to a client that may not write."""
+    if pdu[0] in (3, 4):
+        return _read(pdu, snapshot)
+    if pdu[0] == 43:
+        return _identify(pdu)
+    return exception(pdu[0], ExceptionCode.ILLEGAL_FUNCTION)
+
+
+def parse_write(pdu: bytes) -> Write | None:
+    """6.6 and 6.12. None if the lengths don't agree. A write's reply is its first five bytes."""
+    address = int.from_bytes(pdu[1:3], "big")
+    if pdu[0] == 6:
+        return Write(address, pdu[3:]) if len(pdu) == 5 else None
+    quantity = int.from_bytes(pdu[3:5], "big")
+    if not 1 <= quantity <= MAX_WRITE_REGISTERS or len(pdu) != 6 + 2 * quantity:
+        return None
+    return Write(address, pdu[6:]) if pdu[5] == 2 * quantity else None

@@ -1,0 +1,194 @@
+"""The register map. The same tables print it and fill it.
+
+Addresses are zero-based and never move. Each block has room at its end.
+"""
+
+import math
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcomp.config.loader import Config
+from flowcomp.metering.periods import KINDS
+from flowcomp.metering.results import AVERAGED, BY_NAME, LIVE, MAIN_TOTALS, TOTALS, amount_name
+from flowcomp.metrology.composition import COMPONENTS
+from flowcomp.modbus import reorder
+
+MAP_VERSION = 1
+BLOCK = 1000
+BYTE_ORDER_CHECK = 1234.5678  # its four bytes all differ
+_CODES = {"uint16": "H", "uint32": "I", "uint64": "Q", "float32": "f", "float64": "d"}
+
+
+class Register(NamedTuple):
+    address: int
+    name: str
+    type: str
+    unit: str
+    description: str
+
+    @property
+    def words(self) -> int:
+        return struct.calcsize(">" + _CODES[self.type]) // 2
+
+
+def _from(address: int, *rows: tuple[str, str, str, str]) -> list[Register]:
+    registers = []
+    for row in rows:
+        registers.append(Register(address, *row))
+        address += registers[-1].words
+    return registers
+
+
+STATION = _from(
+    0,
+    ("map_version", "uint16", "", "Of this register map"),
+    ("run_count", "uint16", "", "Runs configured"),
+    ("cycle", "uint32", "", "Cycles since the start. If it stops, so has the flow computer"),
+    ("time_s", "uint32", "s", "Of this snapshot, since 1970 UTC"),
+    ("byte_order_check", "float32", "", f"Always {BYTE_ORDER_CHECK}"),
+    ("metrology_fingerprint", "uint64", "", "In hexadecimal, as 'flowcomp selftest' prints it"),
+    ("config_fingerprint", "uint64", "", "In hexadecimal, as 'flowcomp check' prints it"),
+    ("station_status", "uint32", "", "Bits of the station's own health"),
+    ("missed_cycles", "uint32", "", "Since the start"),
+    ("cycle_time_ms", "float32", "ms", "From the tick to this snapshot"),
+    ("chain_length", "uint32", "", "Records in the log's hash chain"),
+    *((f"chain_head_{n}", "uint64", "", f"The last record's SHA-256, part {n}") for n in range(1, 5)),
+)
+DEVICE = _from(
+    0,
+    ("state", "uint16", "", "0 good, 1 starting, 2 degraded, 3 failed, 4 link down, 5 unused"),
+    ("latency_ms", "uint16", "ms", "Of the last good reply"),
+    ("good", "uint32", "", "Good replies since the start"),
+    ("timeouts", "uint32", "", "Requests with no reply"),
+    ("bad_frames", "uint32", "", "Damaged or mismatched replies"),
+    ("exceptions", "uint32", "", "Exception replies"),
+)
+_PARTS = (
+    ("billions", "uint32", "whole billions"),
+    ("units", "uint32", "the whole part below a billion"),
+    ("fraction", "float32", "the fraction"),
+)
+RUN_LIVE = [
+    *_from(
+        0,
+        ("status", "uint32", "", "Bits; 0 when all is good"),
+        ("cycle", "uint32", "", "The station's cycle counter"),
+        ("time_s", "uint32", "s", "Of these values, since 1970 UTC"),
+    ),
+    *_from(8, *((r.name, "float64", r.unit, r.label) for r in MAIN_TOTALS)),
+    *_from(24, *((r.name, "float32", r.unit, r.label) for r in LIVE)),
+    *_from(
+        100,
+        *(
+            (f"{r.name}_{part}", kind, r.unit, f"{r.label}: {meaning}")
+            for r in MAIN_TOTALS
+            for part, kind, meaning in _PARTS
+        ),
+    ),
+]
+PERIOD = _from(
+    0,
+    ("start_s", "uint32", "s", "Since 1970 UTC; 0 if there is no such period yet"),
+    ("end_s", "uint32", "s", "Since 1970 UTC"),
+    ("status", "uint32", "", "Every status bit seen"),
+    ("batch", "uint32", "", "A batch's number"),
+    *((amount_name(r.name), "float64", r.unit, r.label) for r in MAIN_TOTALS),
+    ("flowing_s", "float32", "s", "Time with flow"),
+    ("gap_s", "float32", "s", "Time in gaps"),
+    *((name, "float32", BY_NAME[name].unit, f"{BY_NAME[name].label}, mean") for name in AVERAGED),
+)
+PERIOD_STARTS = {
+    f"{when}_{kind}": 300 + 60 * (2 * i + j)
+    for i, kind in enumerate(KINDS)
+    for j, when in enumerate(("current", "previous"))
+}
+OTHER_TOTALS = _from(200, *((r.name, "float64", r.unit, r.label) for r in TOTALS[4:]))
+ENTRIES = [
+    *_from(
+        800,
+        ("sample_density_kg_m3", "float32", "kg/m3", "A laboratory reading; write with the next"),
+        ("sample_temperature_C", "float32", "degC", "The sample's temperature"),
+    ),
+    *_from(
+        810,
+        ("water_pct", "float32", "%", "By mass"),
+        ("salts_mg_dm3", "float32", "mg/dm3", "Chloride salts"),
+        ("sediment_pct", "float32", "%", "By mass"),
+    ),
+    *_from(
+        820,
+        *((f"{name}_pct", "float32", "%", "Mole percent") for name in COMPONENTS),
+        ("composition_commit", "uint16", "", "Write 1 after all 21 components"),
+    ),
+    *_from(870, ("batch_end", "uint16", "", "Write 1 to end the batch")),
+]
+RUN_STORED = [
+    *OTHER_TOTALS,
+    *(
+        register._replace(address=start + register.address, name=f"{prefix}_{register.name}")
+        for prefix, start in PERIOD_STARTS.items()
+        for register in PERIOD
+    ),
+    *ENTRIES,
+]
+
+
+def device_address(number: int) -> int:
+    """The station block holds 90 devices. The next 50 follow the last run."""
+    return 100 + 10 * (number - 1) if number <= 90 else 65000 + 10 * (number - 91)
+
+
+def register_map(config: Config) -> Iterator[tuple[str | None, Register]]:
+    """Every register with its run's name, which is None for the station."""
+    for register in STATION:
+        yield None, register
+    for name, device in config.devices.items():
+        for register in DEVICE if device.number else ():
+            address = device_address(device.number or 0) + register.address
+            yield None, register._replace(address=address, name=f"{name}.{register.name}")
+    for name, run in sorted(config.runs.items(), key=lambda item: item[1].number):
+        for register in (*RUN_LIVE, *RUN_STORED):
+            yield name, register._replace(address=BLOCK * run.number + register.address)
+
+
+class Layout:
+    """Packs named values into one stretch of registers. A float left out is NaN."""
+
+    def __init__(self, registers: Sequence[Register], byte_order: str) -> None:
+        self.start = registers[0].address
+        codes, order, end = ">", [], self.start
+        for register in registers:
+            gap, size = 2 * (register.address - end), 2 * register.words
+            codes += f"{gap}x{_CODES[register.type]}"
+            order += range(len(order), len(order) + gap)
+            places = reorder(bytes(range(size)), byte_order if size > 2 else "ABCD")
+            order += [len(order) + place for place in places]
+            end = register.address + register.words
+        self._struct = struct.Struct(codes)
+        self._order = np.array(order)
+        self._registers = registers
+        self._defaults = [(r.name, math.nan if "float" in r.type else 0) for r in registers]
+
+    def pack(self, values: Mapping[str, float]) -> bytes:
+        row = [values.get(name, default) for name, default in self._defaults]
+        try:
+            data = self._struct.pack(*row)
+        except (struct.error, OverflowError):
+            data = self._struct.pack(*map(_fitted, self._registers, row))
+        return np.frombuffer(data, np.uint8).take(self._order).tobytes()
+
+
+def _fitted(register: Register, value: float) -> float:
+    """Counters roll over, and a float too large for its register is no number."""
+    if "int" in register.type:
+        return int(value) % (1 << 16 * register.words)
+    return math.nan if register.type == "float32" and abs(value) > 3.4e38 else value
+
+
+def unpack(register: Register, data: bytes, byte_order: str) -> float:
+    order = byte_order if register.words > 1 else "ABCD"
+    value: float = struct.unpack(">" + _CODES[register.type], reorder(data, order))[0]
+    return value

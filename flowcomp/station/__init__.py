@@ -1,0 +1,1 @@
+"""The running station: its runs, clock, alarms, operator entries and registers."""

@@ -1,0 +1,114 @@
+"""Fills the registers from the station, as one snapshot for each cycle."""
+
+from flowcomp.metering import totals
+from flowcomp.metering.periods import Period
+from flowcomp.metering.results import MAIN_TOTALS, amount_name
+from flowcomp.metrology.composition import COMPONENTS
+from flowcomp.metrology.datafiles import fingerprint
+from flowcomp.metrology.units import Kind
+from flowcomp.scada import registers
+from flowcomp.scada.protocol import Snapshot
+from flowcomp.scada.registers import BLOCK, Layout
+from flowcomp.station.core import Station
+from flowcomp.station.entries import INPUT_OF_REGISTER
+from flowcomp.station.live_run import LiveRun
+
+_BILLION = 10**9
+
+
+def _period_values(period: Period) -> dict[str, float]:
+    amounts = zip(MAIN_TOTALS[: period.totalled], period.opening, period.closing, strict=False)
+    return {
+        "start_s": period.start_ms // 1000,
+        "end_s": period.end_ms // 1000,
+        "status": period.status,
+        "batch": period.batch,
+        **{amount_name(r.name): totals.to_float(end - start) for r, start, end in amounts},
+        "flowing_s": period.flowing_s,
+        "gap_s": period.gap_s,
+        **period.averages,
+    }
+
+
+def _stored_values(run: LiveRun) -> dict[str, float]:
+    """All that changes only when the published totals or the settings do."""
+    values = run.totals()
+    for result, total in zip(MAIN_TOTALS[: run.spec.totalled], run.published.totals, strict=False):
+        whole, fraction = divmod(total, totals.ONE)
+        billions, values[f"{result.name}_units"] = divmod(whole, _BILLION)
+        values[f"{result.name}_billions"] = billions
+        # Cut, not rounded, to what a float32 holds: rounding could reach 1.
+        values[f"{result.name}_fraction"] = fraction * 2**24 // totals.ONE / 2**24
+    for prefix, period in run.periods().items():
+        values |= {f"{prefix}_{name}": value for name, value in _period_values(period).items()}
+    for register, name in INPUT_OF_REGISTER.items():
+        given = run.spec.inputs_in_force.get(name)
+        in_other_unit = name == "salts" and given and given.kind != Kind.CONCENTRATION
+        if given and given.constant is not None and not in_other_unit:
+            values[register] = given.constant
+    if composition := run.spec.composition_in_force:
+        values |= {f"{name}_pct": composition.get(name, 0.0) for name in COMPONENTS}
+    return values
+
+
+class Publisher:
+    """Made anew for each configuration."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        order = station.config.scada.byte_order
+        self._layouts = [
+            Layout(table, order)
+            for table in (registers.STATION, registers.DEVICE, registers.RUN_LIVE, registers.RUN_STORED)
+        ]
+        self._words = bytearray(2 * 65536)
+        self._stored: dict[str, tuple[object, dict[str, float]]] = {}
+        self._fixed = {
+            "map_version": registers.MAP_VERSION,
+            "run_count": len(station.runs),
+            "byte_order_check": registers.BYTE_ORDER_CHECK,
+            "metrology_fingerprint": int(fingerprint(), 16),
+            "config_fingerprint": int(station.config.fingerprint, 16),
+        }
+        numbers = [device.number for device in station.config.devices.values() if device.number]
+        self._blocks = frozenset({
+            0,
+            *(run.stored.number for run in station.runs.values()),
+            *(registers.device_address(number) // BLOCK for number in numbers),
+        })  # fmt: skip
+
+    def _put(self, base: int, layout: Layout, values: dict[str, float]) -> None:
+        data, start = layout.pack(values), 2 * (base + layout.start)
+        self._words[start : start + len(data)] = data
+
+    def snapshot(self) -> Snapshot:
+        station = self._station
+        header, device, live, stored = self._layouts
+        length, head = station.recorder.head
+        values: dict[str, float] = {
+            **self._fixed,
+            **{f"chain_head_{n + 1}": int(head[16 * n : 16 * n + 16], 16) for n in range(4)},
+            "chain_length": length,
+            "cycle": station.cycles,
+            "time_s": station.time_ms // 1000,
+            "station_status": station.status,
+            "missed_cycles": station.missed_cycles,
+            "cycle_time_ms": station.cycle_time_s * 1000,
+        }
+        self._put(0, header, values)
+        for poller in station.devices.values():
+            if poller.device.number:
+                latency_ms = min(round(poller.health.latency_s * 1000), 65535)
+                values = vars(poller.health) | {"latency_ms": latency_ms}
+                self._put(registers.device_address(poller.device.number), device, values)
+        for name, run in station.runs.items():
+            base, version = BLOCK * run.stored.number, (run.published.rows, run.settings)
+            if name not in self._stored or self._stored[name][0] != version:
+                values = _stored_values(run)
+                self._put(base, stored, values)
+                main = {r.name: values[r.name] for r in registers.RUN_LIVE[3:] if r.name in values}
+                self._stored[name] = version, main
+            values = self._stored[name][1] | run.values
+            values |= {"status": station.run_status(run), "cycle": station.cycles}
+            self._put(base, live, values | {"time_s": run.time_ms // 1000})
+        return Snapshot(bytes(self._words), self._blocks)

@@ -1,0 +1,30 @@
+"""Tells systemd of readiness, reloads and completed cycles. See sd_notify(3)."""
+
+import contextlib
+import os
+import socket
+import time
+
+
+class Notifier:
+    """Does nothing unless systemd started us. It never blocks."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._feed_every_s = min(int(os.environ.get("WATCHDOG_USEC", 0)) / 4e6 or 1.0, 1.0)
+        self._fed_s = float("-inf")
+
+    def send(self, message: str) -> None:
+        if self._address:
+            kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+            with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, kind) as channel:
+                channel.sendto(message.encode(), self._address)
+
+    def reloading(self) -> None:
+        self.send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def cycle_completed(self) -> None:
+        if time.monotonic() - self._fed_s >= self._feed_every_s:
+            self._fed_s = time.monotonic()
+            self.send("WATCHDOG=1")

@@ -1,0 +1,1 @@
+"""The SQLite log: samples, totals, archives and events. docs/log-format.md describes it."""

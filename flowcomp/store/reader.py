@@ -1,0 +1,177 @@
+"""Reads a log, also while the daemon writes it. One reader sees one moment of the file."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowcomp.errors import InputError, suggest
+from flowcomp.metering.periods import Period
+from flowcomp.metering.run import RunState
+from flowcomp.metering.spec import RunSpec
+from flowcomp.metrology.arrays import Floats
+from flowcomp.store import encoding
+from flowcomp.store.schema import DamagedLogError, is_log, open_for_reading
+
+EARLIEST_MS, LATEST_MS = -(2**62), 2**62
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    id: int
+    name: str
+    number: int
+    spec: RunSpec
+    boot: str = ""
+    clock_ms: int = 0
+    state: RunState = RunState()  # noqa: RUF009 - frozen
+
+
+class Group(NamedTuple):
+    """Consecutive rows under one set of settings, with the state that they began from."""
+
+    first_row: int
+    settings: str
+    opening: str | None
+    columns: dict[str, Floats]
+
+
+class Event(NamedTuple):
+    seq: int
+    time_ms: int
+    run: str
+    name: str
+    details: dict[str, Any]
+
+
+def join_columns(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+    if any(part.keys() != parts[0].keys() for part in parts):
+        raise DamagedLogError("blocks of one group have different columns")
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+class LogReader:
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self.sql, self.path = connection, path
+
+    def setting(self, key: str) -> Any:
+        row = self.sql.execute("SELECT value FROM station WHERE key = ?", (key,)).fetchone()
+        try:
+            return json.loads(row[0]) if row else None
+        except (ValueError, TypeError):
+            raise DamagedLogError(f"the station's '{key}' cannot be read") from None
+
+    def document(self, hash: str) -> str:
+        row = self.sql.execute("SELECT text FROM documents WHERE hash = ?", (hash,)).fetchone()
+        if row is None:
+            raise DamagedLogError(f"the settings {hash} are missing")
+        return str(row[0])
+
+    def spec(self, hash: str) -> RunSpec:
+        return encoding.from_json(RunSpec, self.document(hash))
+
+    def runs(self) -> list[StoredRun]:
+        rows = self.sql.execute(
+            "SELECT id, name, number, settings, boot, clock_ms, state FROM runs ORDER BY number"
+        )
+        return [
+            StoredRun(id, name, n, self.spec(hash), boot, ms, encoding.from_json(RunState, state))
+            for id, name, n, hash, boot, ms, state in rows.fetchall()
+        ]
+
+    def runs_named(self, name: str | None) -> list[StoredRun]:
+        """That run, or all of them for None."""
+        runs = self.runs()
+        if name is not None and name not in (names := [run.name for run in runs]):
+            raise InputError(f"{self.path} has no run '{name}'; {suggest(name, names)}")
+        return [run for run in runs if name in (None, run.name)]
+
+    def head(self) -> tuple[int, str]:
+        row = self.sql.execute("SELECT seq, hash FROM records ORDER BY seq DESC").fetchone()
+        return (row[0], row[1]) if row else (0, encoding.GENESIS)
+
+    def groups(
+        self, run: int, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS
+    ) -> Iterator[Group]:
+        """Those with rows between two times, in the order in which the rows were taken."""
+        blocks = self.sql.execute(
+            "SELECT first_row, rows, settings, opening, data FROM samples"
+            " WHERE run = ? AND last_ms >= ? AND first_ms < ? ORDER BY first_row",
+            (run, from_ms, to_ms),
+        )
+        number, expected = 0, None
+
+        def group_of(block: tuple[Any, ...]) -> int:
+            nonlocal number, expected
+            number += block[3] is not None or (block[0], block[2]) != expected
+            expected = block[0] + block[1], block[2]
+            return number
+
+        for _, members in groupby(blocks, group_of):
+            group = list(members)
+            first_row, _, settings, opening, _ = group[0]
+            try:
+                columns = join_columns([encoding.unpack_samples(block[4]) for block in group])
+            except DamagedLogError as error:
+                raise DamagedLogError(f"{error}, from row {first_row} of the run") from None
+            yield Group(first_row, settings, opening, columns)
+
+    def settings_used(self, run: int) -> list[str]:
+        query = "SELECT DISTINCT settings FROM samples WHERE run = ?"
+        return [hash for (hash,) in self.sql.execute(query, (run,))]
+
+    def periods(
+        self, run: int, kind: str, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, last: int = -1
+    ) -> Iterator[tuple[int, str, Period]]:
+        """Closed periods that begin between two times, oldest first, with number and hash."""
+        rows = self.sql.execute(
+            "SELECT * FROM (SELECT seq, hash, body FROM records WHERE kind = ? AND run = ?"
+            " AND time_ms >= ? AND time_ms < ? ORDER BY seq DESC LIMIT ?) ORDER BY seq",
+            (kind, run, from_ms, to_ms, last),
+        )
+        return ((seq, hash, encoding.read_period(body)) for seq, hash, body in rows)
+
+    def events(
+        self, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, last: int = -1
+    ) -> Iterator[Event]:
+        rows = self.sql.execute(
+            "SELECT seq, time_ms, name, body FROM (SELECT * FROM records WHERE kind = 'event'"
+            " AND time_ms >= ? AND time_ms < ? ORDER BY seq DESC LIMIT ?)"
+            " LEFT JOIN runs ON runs.id = run ORDER BY seq",
+            (from_ms, to_ms, last),
+        )
+        for seq, time_ms, run_name, body in rows:
+            try:
+                details = json.loads(body)
+                yield Event(seq, time_ms, run_name or "", details.pop("event"), details)
+            except (ValueError, TypeError, KeyError, AttributeError):
+                raise DamagedLogError(f"event record {seq} cannot be read") from None
+
+
+def is_sqlite(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
+
+
+@contextmanager
+def read_log(path: Path) -> Iterator[LogReader]:
+    if not path.is_file():
+        raise InputError(f"there is no log {path}; give the file that log.path names")
+    if not is_sqlite(path):
+        raise InputError(f"{path} is not a flowcomp log; give the file that log.path names")
+    try:
+        with closing(open_for_reading(path)) as connection:
+            connection.execute("BEGIN")
+            if not is_log(connection, path):
+                raise InputError(f"{path} is empty: nothing has been logged yet")
+            yield LogReader(connection, path)
+    except sqlite3.Error as error:
+        raise DamagedLogError(f"cannot read {path}: {error}") from None

@@ -1,0 +1,107 @@
+"""What a starting daemon takes from its log, and what it does when the log is damaged.
+
+A copy of every run's state is kept in a small file beside the log. It is what totals resume
+from when the log is corrupt, has been deleted, or has been put back from a backup.
+"""
+
+import os
+import sqlite3
+import time
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from flowcomp.errors import JobError
+from flowcomp.metering.periods import KINDS, Period
+from flowcomp.store import encoding
+from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.schema import DamagedLogError, is_corruption, is_log, open_for_reading
+
+
+@dataclass
+class Recovered:
+    runs: dict[int, StoredRun] = field(default_factory=dict)
+    previous: dict[int, dict[str, Period]] = field(default_factory=dict)
+    station: dict[str, Any] = field(default_factory=dict)
+    config_text: str | None = None
+    head: tuple[int, str] = (0, encoding.GENESIS)
+    damage: str = ""  # why the log can't be continued
+    from_copy: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Copy:
+    runs: list[StoredRun]
+
+
+def copy_path(path: Path) -> Path:
+    return Path(f"{path}.totals")
+
+
+def sync_folder(path: Path) -> None:
+    descriptor = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def save_copy(path: Path, runs: list[StoredRun]) -> None:
+    draft = Path(f"{copy_path(path)}.new")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(encoding.to_json(_Copy(runs)))
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(copy_path(path))
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged log with its side files, under a name that nothing else has."""
+    stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+    names = (Path(f"{path}.corrupt-{stamp}{f'-{n}' if n else ''}") for n in range(1_000_000))
+    target = next(name for name in names if not name.exists())
+    for suffix in ("-wal", "-shm", ""):
+        if (side := Path(f"{path}{suffix}")).exists():
+            side.rename(f"{target}{suffix}")
+    return target
+
+
+def _read(path: Path, found: Recovered) -> None:
+    """Only the newest rows are read, so that the time taken doesn't grow with the log."""
+    with closing(open_for_reading(path)) as connection:
+        if not is_log(connection, path):
+            return
+        log = LogReader(connection, path)
+        found.runs = {run.id: run for run in log.runs()}
+        for key in ("clock", "config", "running", "interrupted"):
+            found.station[key] = log.setting(key)
+        if found.station["config"]:
+            found.config_text = log.document(found.station["config"])
+        found.previous = {
+            id: {kind: period for kind in KINDS for _, _, period in log.periods(id, kind, last=1)}
+            for id in found.runs
+        }
+        found.head = log.head()
+
+
+def recover(path: Path) -> Recovered:
+    found = Recovered()
+    try:
+        if path.exists():
+            _read(path, found)
+    except (sqlite3.Error, DamagedLogError) as error:
+        if not is_corruption(error) and "no such" not in str(error):
+            raise JobError(
+                f"cannot read the totals in {path}: {error}; check its owner, mode and disk"
+            ) from None
+        found.damage, found.config_text = str(error), None
+    try:
+        copies = encoding.from_json(_Copy, copy_path(path).read_text("utf-8")).runs
+    except (OSError, UnicodeError, DamagedLogError):
+        copies = []
+    for run in copies:
+        if run.state.rows > (found.runs[run.id].state.rows if run.id in found.runs else 0):
+            found.runs[run.id] = run
+            found.from_copy.append(run.name)
+    return found

@@ -1,0 +1,59 @@
+"""Removes the oldest samples, a whole group at a time. Archives and events are never removed."""
+
+import sqlite3
+from typing import NamedTuple
+
+_GROUPS_AT_ONCE = 200
+
+
+class Retention(NamedTuple):
+    keep_s: float
+    max_size_MB: float
+
+
+def _used_MB(sql: sqlite3.Connection) -> float:
+    pages, free, size = (
+        sql.execute(f"PRAGMA {name}").fetchone()[0]
+        for name in ("page_count", "freelist_count", "page_size")
+    )
+    return float((pages - free) * size / 1e6)
+
+
+def prune(
+    sql: sqlite3.Connection, retention: Retention, time_ms: int, clock_ms: int
+) -> tuple[dict[int, int], bool]:
+    """Returns the first row kept of each run that lost some, and whether there is more to do.
+
+    A sample is old only if both clocks say so, so that a wrong date can't empty the log.
+    """
+    keep_ms = retention.keep_s * 1000
+    runs = [run for (run,) in sql.execute("SELECT id FROM runs")]
+    kept_from: dict[int, int] = {}
+
+    def oldest(run: int) -> tuple[int, int, int, int] | None:
+        """The oldest group's clock and time, and where the next begins. The newest one stays."""
+        groups = sql.execute(
+            "SELECT clock_ms, last_ms, first_row FROM samples"
+            " WHERE run = ? AND opening IS NOT NULL ORDER BY first_row LIMIT 2",
+            (run,),
+        ).fetchall()
+        return (groups[0][0], groups[0][1], run, groups[1][2]) if len(groups) == 2 else None
+
+    candidates = {run: group for run in runs if (group := oldest(run))}
+    # Going well below the limit makes pruning, and the event that records it, rare.
+    target_MB = retention.max_size_MB * (0.98 if _used_MB(sql) > retention.max_size_MB else 1)
+    for _ in range(_GROUPS_AT_ONCE):
+        if not candidates:
+            return kept_from, False
+        group_clock_ms, last_ms, run, next_row = min(candidates.values())
+        age_ms = clock_ms - group_clock_ms
+        # Rows dated after the present were taken under a wrong clock, and only age can tell.
+        aged = age_ms > keep_ms and not 0 <= time_ms - last_ms <= keep_ms
+        if not aged and _used_MB(sql) <= target_MB:
+            return kept_from, False
+        sql.execute("DELETE FROM samples WHERE run = ? AND first_row < ?", (run, next_row))
+        kept_from[run] = next_row
+        del candidates[run]
+        if group := oldest(run):
+            candidates[run] = group
+    return kept_from, True

@@ -1,0 +1,253 @@
+"""Writes batches to the log, each as one transaction. Its calls block, so they run on a thread.
+
+Each flush appends a small block of samples. Once a group of them spans five minutes it is merged
+into one block, which compresses well.
+"""
+
+import contextlib
+import fcntl
+import os
+import sqlite3
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from flowcomp.config.loader import text_fingerprint
+from flowcomp.errors import JobError
+from flowcomp.metering.run import RunState
+from flowcomp.metering.status import Mark
+from flowcomp.store import encoding, recovery
+from flowcomp.store.encoding import Record
+from flowcomp.store.reader import LogReader, StoredRun, join_columns
+from flowcomp.store.retention import Retention, prune
+from flowcomp.store.schema import DamagedLogError, is_corruption, open_for_writing
+
+GROUP_MS = 300_000
+GROUP_ROWS = 3000
+_BREAKS = Mark.RESTART | Mark.CLOCK_STEP  # times on either side of these don't join up
+_COPY_EVERY_MS = 60_000
+_PRUNE_EVERY_MS = 3_600_000
+
+
+class LogInUseError(JobError):
+    """Another daemon has the log."""
+
+
+@dataclass
+class Piece:
+    """Consecutive rows of one run, as doubles."""
+
+    run: int
+    settings: str
+    opening: RunState
+    names: tuple[str, ...]
+    clock_ms: int
+    marks: int
+    data: bytearray = field(default_factory=bytearray)
+    rows: int = 0
+
+
+@dataclass
+class Batch:
+    pieces: list[Piece] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    documents: dict[str, str] = field(default_factory=dict)
+    station: dict[str, object] = field(default_factory=dict)
+    runs: list[StoredRun] = field(default_factory=list)
+    time_ms: int = 0
+    clock_ms: int = 0
+    attempted_head: tuple[int, str] | None = None
+
+
+@dataclass
+class _Written:
+    """How far a run has got in the file."""
+
+    rows: int
+    spec: object = None
+    group: tuple[int, int, str] | None = None  # first row, clock and settings of the open one
+
+
+class LogWriter:
+    def __init__(self, path: Path, retention: Retention, damage: str = "") -> None:
+        self.path, self.retention = path.resolve(), retention
+        self.head = (0, encoding.GENESIS)
+        self.damage = damage
+        self.was_replaced = False  # the file went bad or went away while we ran
+        self._sql: sqlite3.Connection | None = None
+        self._lock: int | None = None
+        self._inode = 0
+        self._written: dict[int, _Written] = {}
+        self._carried = Batch()  # what a new file would need to stand alone
+        self._copied_ms = self._pruned_ms = -(2**62)
+
+    def lock(self) -> None:
+        if self._lock is None:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(f"{self.path}.lock", os.O_RDONLY | os.O_CREAT, 0o644)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(descriptor)
+                raise LogInUseError(
+                    f"another flowcomp is already running on the log {self.path}; "
+                    "stop it, or give this one another log.path"
+                ) from None
+            self._lock = descriptor
+
+    def _connect(self, batch: Batch) -> sqlite3.Connection:
+        if self._inode and not (self.path.exists() and self.path.stat().st_ino == self._inode):
+            self._disconnect()
+            self._inode, self.was_replaced = 0, True
+            self.damage = "the file was removed or replaced while in use"
+        if self._sql is None:
+            self.lock()
+            if self.damage:
+                aside = recovery.set_aside(self.path)
+                details = {"reason": self.damage, "kept_as": aside.name if aside.exists() else None}
+                batch.records.insert(0, encoding.event("log_replaced", batch.time_ms, **details))
+                self._inode, self.damage = 0, ""
+            self._sql = open_for_writing(self.path)
+            recovery.sync_folder(self.path)
+            self._inode = self.path.stat().st_ino
+            log = LogReader(self._sql, self.path)
+            self._written = {run.id: _Written(run.state.rows) for run in log.runs()}
+            self.head = log.head()
+            batch.documents = self._carried.documents | batch.documents
+            batch.station = self._carried.station | batch.station
+        return self._sql
+
+    def _disconnect(self) -> None:
+        if self._sql is not None:
+            with contextlib.suppress(sqlite3.Error):
+                self._sql.close()
+            self._sql = None
+
+    def _merge_last_group(self, sql: sqlite3.Connection, run: int) -> None:
+        start = sql.execute(
+            "SELECT id, first_row, trend FROM samples WHERE run = ? AND opening IS NOT NULL"
+            " ORDER BY first_row DESC",
+            (run,),
+        ).fetchone()
+        if start is None or start[2] is not None:
+            return
+        query = "FROM samples WHERE run = ? AND first_row >= ?"
+        blocks = sql.execute(f"SELECT data {query} ORDER BY first_row", (run, start[1])).fetchall()
+        try:
+            columns = join_columns([encoding.unpack_samples(data) for (data,) in blocks])
+        except DamagedLogError:
+            return  # left as it is, for the audit to name
+        sql.execute(f"DELETE {query}", (run, start[1] + 1))
+        times = columns["time_ms"]
+        sql.execute(
+            "UPDATE samples SET rows = ?, first_ms = ?, last_ms = ?, clock_ms = ?, trend = ?,"
+            " data = ? WHERE id = ?",
+            (
+                *(times.size, int(times.min()), int(times.max()), int(columns["clock_ms"][-1])),
+                encoding.to_json(encoding.summarise(columns)),
+                encoding.pack_samples(tuple(columns), np.column_stack(list(columns.values()))),
+                start[0],
+            ),
+        )
+
+    def _note_loss(self, run: int, next_row: int, time_ms: int, records: list[Record]) -> _Written:
+        written = self._written.setdefault(run, _Written(0))
+        if next_row > written.rows:
+            rows = {"first_row": written.rows, "next_row": next_row}
+            records.append(encoding.event("samples_lost", time_ms, run, **rows))
+            written.rows, written.group = next_row, None
+        return written
+
+    def _append(self, sql: sqlite3.Connection, piece: Piece, written: _Written) -> None:
+        rows = np.frombuffer(piece.data).reshape(piece.rows, -1)
+        first_row, group, opening = piece.opening.rows, written.group, None
+        if (
+            group is None
+            or first_row + piece.rows - group[0] > GROUP_ROWS
+            or piece.clock_ms - group[1] >= GROUP_MS
+            or piece.settings != group[2]
+            or piece.marks & _BREAKS
+        ):
+            self._merge_last_group(sql, piece.run)
+            written.group = first_row, piece.clock_ms, piece.settings
+            opening = encoding.to_json(piece.opening)
+        sql.execute(
+            "INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
+            (
+                *(piece.run, first_row, piece.rows, int(rows[:, 0].min()), int(rows[:, 0].max())),
+                *(int(rows[-1, 1]), piece.settings, opening),
+                encoding.pack_samples(piece.names, rows),
+            ),
+        )
+        written.rows = first_row + piece.rows
+
+    def _store_run(self, sql: sqlite3.Connection, run: StoredRun, written: _Written) -> None:
+        moving = (run.name, run.number, run.boot, run.clock_ms, encoding.to_json(run.state), run.id)
+        if written.spec is not run.spec:
+            text = encoding.to_json(run.spec)
+            settings = text_fingerprint(text)
+            sql.execute("INSERT OR IGNORE INTO documents VALUES (?, ?)", (settings, text))
+            sql.execute("REPLACE INTO runs VALUES (?, '', 0, ?, '', 0, '')", (run.id, settings))
+            written.spec = run.spec
+        sql.execute(
+            "UPDATE runs SET name = ?, number = ?, boot = ?, clock_ms = ?, state = ? WHERE id = ?",
+            moving,
+        )
+
+    def _prune(self, sql: sqlite3.Connection, batch: Batch, records: list[Record]) -> None:
+        every_ms = min(_PRUNE_EVERY_MS, self.retention.keep_s * 100)
+        oversize = self.path.stat().st_size > self.retention.max_size_MB * 1e6
+        if oversize or batch.clock_ms - self._pruned_ms >= every_ms:
+            kept_from, more = prune(sql, self.retention, batch.time_ms, batch.clock_ms)
+            if kept_from:
+                records.append(encoding.event("samples_pruned", batch.time_ms, kept_from=kept_from))
+            if not more:
+                self._pruned_ms = batch.clock_ms
+
+    def _commit(self, batch: Batch) -> None:
+        sql = self._connect(batch)
+        if batch.attempted_head == self.head and all(
+            self._written.get(run.id, _Written(-1)).rows == run.state.rows for run in batch.runs
+        ):
+            return  # an earlier try reported failure, yet reached the disk
+        records = list(batch.records)
+        sql.execute("BEGIN IMMEDIATE")
+        sql.executemany("INSERT OR IGNORE INTO documents VALUES (?, ?)", batch.documents.items())
+        for piece in batch.pieces:
+            written = self._note_loss(piece.run, piece.opening.rows, batch.time_ms, records)
+            self._append(sql, piece, written)
+        for run in batch.runs:
+            self._store_run(sql, run, self._note_loss(run.id, run.state.rows, batch.time_ms, records))
+        self._prune(sql, batch, records)
+        seq, hash = self.head
+        for record in records:
+            seq, hash = seq + 1, record.link(seq + 1, hash)
+            sql.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?)", (seq, *record, hash))
+        for key, value in (batch.station | ({"head": [seq, hash]} if records else {})).items():
+            sql.execute("REPLACE INTO station VALUES (?, ?)", (key, encoding.to_json(value)))
+        batch.attempted_head = seq, hash
+        sql.execute("COMMIT")
+        self.head = seq, hash
+
+    def write(self, batch: Batch) -> None:
+        """Store all of a batch, or none. A batch that fails can be written again."""
+        try:
+            self._commit(batch)
+        except (sqlite3.Error, OSError, JobError) as error:
+            if is_corruption(error):
+                self.damage, self.was_replaced = str(error), True
+            self._disconnect()
+            raise
+        self._carried.station |= batch.station
+        self._carried.documents |= batch.documents
+        if batch.clock_ms - self._copied_ms >= _COPY_EVERY_MS or "running" in batch.station:
+            self._copied_ms = batch.clock_ms
+            with contextlib.suppress(OSError):  # the log itself is safe, and that is what counts
+                recovery.save_copy(self.path, batch.runs)
+
+    def close(self) -> None:
+        self._disconnect()
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
