@@ -42,9 +42,10 @@ def _line(config: Config) -> list[object]:
 
 
 class Daemon:
-    def __init__(self, config: Config, on_cycle: Callable[[Station], None] | None = None) -> None:
+    def __init__(self, config: Config, on_cycle: Callable[[Station], None] | None = None, reloads: bool = True) -> None:
+        """Unless it `reloads`, SIGHUP stops it, as when its terminal closes."""
         self.station = Station(config)
-        self._on_cycle = on_cycle
+        self._on_cycle, self._reloads = on_cycle, reloads
         self._publisher = Publisher(self.station)
         self.snapshot = self._publisher.snapshot()
         self._operator = Operator(self.station)
@@ -197,11 +198,22 @@ class Daemon:
         self._flush_wanted.set()
         self._notifier.send("READY=1")
 
+    def _addresses(self) -> str:
+        config = self.station.config
+        places = {
+            "registers at": config.scada.tcp,
+            "registers on": config.scada.serial,
+            "status page at": config.settings.web and f"http://{config.settings.web.listen}/",
+            "log in": config.log_path,
+        }
+        return "; ".join(f"{what} {where}" for what, where in places.items() if where)
+
     async def run(self) -> None:
         loop, station = asyncio.get_running_loop(), self.station
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             loop.add_signal_handler(number, self.stop, number.name)
-        loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self.reload()))
+        if self._reloads:
+            loop.add_signal_handler(signal.SIGHUP, lambda: self._spawn(self.reload()))
         cause = None
         try:
             async with self._operator.lock:
@@ -216,6 +228,7 @@ class Daemon:
             self._spawn(self._keep_flushing())
             self._spawn(self._keep_cycling())
             self._notifier.send("READY=1")
+            log.info("%s", self._addresses())
             cause = await self._stopped
         finally:
             if self._stopped.done():

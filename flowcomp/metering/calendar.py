@@ -1,9 +1,17 @@
 """The hour and the contract day that hold an instant. Times are milliseconds since 1970 UTC."""
 
+from bisect import bisect_left
 from datetime import UTC, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from flowcomp.metrology.arrays import Ints
+
 HOUR_MS = 3_600_000
+DAY_MS = 24 * HOUR_MS
+_STRETCH_MS = 64 * DAY_MS
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 
@@ -37,3 +45,26 @@ def day_around(time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
         for days in (-1, 0, 1)
     ]
     return (edges[0], edges[1]) if time_ms < edges[1] else (edges[1], edges[2])
+
+
+@lru_cache(maxsize=4096)
+def _changes_in(stretch: int, zone: str) -> list[tuple[int, int]]:
+    """The offset at the start of a stretch of days, then each change with its instant."""
+    start_ms = stretch * _STRETCH_MS
+    changes = [(start_ms, offset_ms(start_ms, zone))]
+    for after_ms in range(start_ms + DAY_MS, start_ms + _STRETCH_MS + 1, DAY_MS):
+        if (offset := offset_ms(after_ms, zone)) != changes[-1][1]:
+            day = range(after_ms - DAY_MS, after_ms + 1, 1000)
+            at = bisect_left(day, True, key=lambda ms: offset_ms(ms, zone) != changes[-1][1])
+            changes.append((day[at], offset))
+    return changes
+
+
+def offsets_ms(time_ms: Ints, zone: str) -> Ints:
+    """The zone's offset from UTC at each instant."""
+    if zone == "UTC" or not time_ms.size:
+        return np.zeros_like(time_ms)
+    stretches = np.unique(time_ms // _STRETCH_MS).tolist()
+    instants, offsets = np.array([c for stretch in stretches for c in _changes_in(stretch, zone)]).T
+    found: Ints = offsets[instants.searchsorted(time_ms, side="right") - 1]
+    return found

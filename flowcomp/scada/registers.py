@@ -141,17 +141,24 @@ def device_address(number: int) -> int:
     return 100 + 10 * (number - 1) if number <= 90 else 65000 + 10 * (number - 91)
 
 
-def register_map(config: Config) -> Iterator[tuple[str | None, Register]]:
-    """Every register with its run's name, which is None for the station."""
-    for register in STATION:
-        yield None, register
+def station_map(config: Config) -> Iterator[Register]:
+    yield from STATION
     for name, device in config.devices.items():
         for register in DEVICE if device.number else ():
             address = device_address(device.number or 0) + register.address
-            yield None, register._replace(address=address, name=f"{name}.{register.name}")
+            yield register._replace(address=address, name=f"{name}.{register.name}")
+
+
+def run_map(number: int) -> Iterator[Register]:
+    for register in (*RUN_LIVE, *RUN_STORED):
+        yield register._replace(address=BLOCK * number + register.address)
+
+
+def register_map(config: Config) -> Iterator[tuple[str | None, Register]]:
+    """Every register with its run's name, which is None for the station."""
+    yield from ((None, register) for register in station_map(config))
     for name, run in sorted(config.runs.items(), key=lambda item: item[1].number):
-        for register in (*RUN_LIVE, *RUN_STORED):
-            yield name, register._replace(address=BLOCK * run.number + register.address)
+        yield from ((name, register) for register in run_map(run.number))
 
 
 class Layout:

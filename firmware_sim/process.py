@@ -1,0 +1,77 @@
+"""The truth in the pipe, as a function of process time."""
+
+import math
+import random
+from pathlib import Path
+
+from firmware_sim.recording import Recording
+from firmware_sim.scenario import Process, Signal
+
+COUNTERS = ("volume_m3", "mass_kg", "pulses")
+_ATMOSPHERE_MPA = 0.101325
+_STEP_S = 0.5
+_MAX_STEPS = 200
+
+
+def crude_density(rho15: float, celsius: float, gauge_MPa: float) -> float:
+    """GOST 8.602-2010, formulas (1) to (3), in kg/m3."""
+    swelling = 613.97226 / rho15**2 * (celsius - 15)
+    exponent = -1.6208 + 0.00021592 * celsius + 870960 / rho15**2 + 4209.2 * celsius / rho15**2
+    squeeze = math.exp(exponent) / 1000 * gauge_MPa
+    return rho15 / math.exp(swelling + 0.8 * swelling**2) / (1 - squeeze)
+
+
+class Pipe:
+    def __init__(self, process: Process, folder: Path) -> None:
+        self._process = process
+        self._signals = {name: given for name, given in process if isinstance(given, Signal)}
+        self._recordings = {
+            name: Recording(folder / signal.file, signal.column)
+            for name, signal in self._signals.items()
+            if signal.file
+        }
+        self._origin_s = min((r.times_s[0] for r in self._recordings.values()), default=0.0)
+        self._counted_s = self._volume_m3 = self._mass_kg = 0.0
+
+    def _signal(self, name: str, time_s: float) -> float:
+        signal = self._signals[name]
+        passed = [at for at in signal.steps if at <= time_s]
+        value = signal.steps[max(passed)] if passed else signal.value
+        if name in self._recordings:
+            value += self._recordings[name].at(self._origin_s + time_s)
+        wave = math.sin(2 * math.pi * time_s / signal.period_s)
+        return value + signal.drift_per_h * time_s / 3600 + signal.amplitude * wave
+
+    def truth(self, time_s: float) -> dict[str, float]:
+        state = {name: self._signal(name, time_s) for name in self._signals}
+        if "density_15_kg_m3" in state:
+            state["density_kg_m3"] = crude_density(
+                state["density_15_kg_m3"], state["temperature_C"], state["pressure_gauge_MPa"]
+            )
+        state.setdefault("density_kg_m3", math.nan)
+        return state
+
+    def _count(self, time_s: float) -> None:
+        steps = min(math.ceil((time_s - self._counted_s) / _STEP_S), _MAX_STEPS)
+        for left in range(steps, 0, -1):
+            step_s = (time_s - self._counted_s) / left
+            middle = self.truth(self._counted_s + step_s / 2)
+            volume_m3 = middle["flow_m3_h"] * step_s / 3600
+            self._volume_m3 += volume_m3
+            self._mass_kg += volume_m3 * middle["density_kg_m3"]
+            self._counted_s += step_s
+
+    def measure(self, time_s: float, noise: random.Random) -> dict[str, float]:
+        """Every signal, as transmitters would read it."""
+        self._count(time_s)
+        state = self.truth(time_s)
+        for name, signal in self._signals.items():
+            if signal.noise:
+                state[name.replace("_15", "")] += noise.gauss(0, signal.noise)
+        return state | {
+            "pressure_abs_MPa": state["pressure_gauge_MPa"] + _ATMOSPHERE_MPA,
+            "mass_flow_kg_h": state["flow_m3_h"] * state["density_kg_m3"],
+            "volume_m3": self._volume_m3,
+            "mass_kg": self._mass_kg,
+            "pulses": self._volume_m3 * self._process.pulses_per_m3 // 1,
+        }

@@ -1,0 +1,186 @@
+"""The scenario file: processes, links, devices and faults."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+MAX_BYTES = 1_000_000
+
+
+class ScenarioError(Exception):
+    """A mistake in the scenario, or in what it names."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+
+class Signal(Section):
+    """A true value over process time. Noise is the transmitter's, and no part of the truth."""
+
+    value: float = 0.0
+    drift_per_h: float = 0.0
+    amplitude: float = 0.0
+    period_s: float = Field(60.0, gt=0)
+    steps: dict[float, float] = {}  # from this second on, this value
+    noise: float = Field(0.0, ge=0)
+    file: str | None = None  # a recording of times and values, added to `value`
+    column: int = Field(2, ge=2)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _number(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Signal) else {"value": given}
+
+
+class Process(Section):
+    temperature_C: Signal = Signal(value=20.0)
+    pressure_gauge_MPa: Signal = Signal()
+    flow_m3_h: Signal = Signal()
+    density_15_kg_m3: Signal | None = None  # crude oil, whose density follows the line's conditions
+    density_kg_m3: Signal | None = None  # or the density as it is read
+    pulses_per_m3: float = Field(1000.0, gt=0)
+
+
+SignalName = Literal[
+    "temperature_C",
+    "pressure_gauge_MPa",
+    "pressure_abs_MPa",
+    "density_kg_m3",
+    "flow_m3_h",
+    "mass_flow_kg_h",
+    "volume_m3",
+    "mass_kg",
+    "pulses",
+]
+
+
+class Register(Section):
+    address: int = Field(ge=0, le=65535)
+    signal: SignalName | None = None  # with none, the register holds `offset`
+    table: Literal["holding", "input"] = "holding"
+    type: Literal[
+        "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"
+    ] = "float32"
+    byte_order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
+    scale: float = 1.0  # register = signal * scale + offset
+    offset: float = 0.0
+
+
+FaultKind = Literal[
+    "silent",
+    "late",
+    "bad_crc",
+    "short",
+    "long",
+    "wrong_unit",
+    "busy",
+    "exception",
+    "echo",
+    "junk",
+    "split",
+    "drop",
+    "unplug",
+    "nan",
+    "marker",
+    "stuck",
+    "status",
+    "counter_wrap",
+    "counter_reset",
+    "counter_jump",
+]
+
+
+class Fault(Section):
+    """Times are real seconds from the start, whatever the speed."""
+
+    kind: FaultKind
+    from_s: float = Field(0.0, ge=0)
+    to_s: float = float("inf")
+    every_s: float | None = Field(None, gt=0)  # repeat the schedule
+    rate: float = Field(1.0, ge=0, le=1)  # the share of requests that it strikes
+    delay_s: float | tuple[float, float] = 1.0
+    code: int = Field(4, ge=1, le=255)
+    value: float = -9999.0
+
+    def is_due(self, elapsed_s: float) -> bool:
+        return self.from_s <= (elapsed_s % self.every_s if self.every_s else elapsed_s) < self.to_s
+
+
+class Link(Section):
+    tcp: Annotated[str, Field(pattern=r"^[\w.-]+:\d{1,5}$")] | None = None
+    rtu_over_tcp: Annotated[str, Field(pattern=r"^[\w.-]+:\d{1,5}$")] | None = None
+    pty: str | None = None
+    baud: int | None = Field(None, ge=300)  # pace the bytes as a wire would
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(place is not None for place in (self.tcp, self.rtu_over_tcp, self.pty)) != 1:
+            raise ValueError("give exactly one of tcp, rtu_over_tcp and pty")
+        return self
+
+
+class Device(Section):
+    link: str
+    unit_id: int = Field(ge=0, le=255)
+    process: str
+    model: Literal["siemens-fc410", "krohne-mfc400", "keller-series-30", "owen-mv210-101"] | None = None
+    registers: list[Register] = []
+    holes_read_zero: bool = False  # else an unmapped register gives exception 02
+    faults: list[Fault] = []
+
+
+class Scenario(Section):
+    seed: int = 0
+    speed: float = Field(1.0, gt=0)  # process seconds in one real second
+    processes: dict[str, Process]
+    links: dict[str, Link] = {}
+    devices: dict[str, Device] = {}
+
+    @model_validator(mode="after")
+    def _references(self) -> Self:
+        taken = set()
+        for name, device in self.devices.items():
+            for key, known in (("link", self.links), ("process", self.processes)):
+                if getattr(device, key) not in known:
+                    raise ValueError(f"devices.{name}.{key}: choose from {', '.join(known)}")
+            if (device.link, device.unit_id) in taken:
+                raise ValueError(f"devices.{name}.unit_id: another device on the link has it")
+            taken.add((device.link, device.unit_id))
+        return self
+
+
+def _line_of(node: yaml.Node, place: tuple[int | str, ...]) -> int:
+    line = node.start_mark.line
+    for step in place:
+        if isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
+            node = node.value[step]
+            line = node.start_mark.line
+        elif isinstance(node, yaml.MappingNode):
+            for key, value in node.value:
+                if key.value == str(step):
+                    node, line = value, key.start_mark.line
+    return line + 1
+
+
+def load_scenario(path: Path) -> Scenario:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise ScenarioError(f"{path}: larger than {MAX_BYTES} bytes; is this the right file?")
+        content = path.read_bytes()
+        return Scenario.model_validate(yaml.safe_load(content))
+    except OSError as error:
+        raise ScenarioError(f"cannot read {path}: {error.strerror}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ScenarioError(f"{path}: not valid YAML in UTF-8 or UTF-16: {error}") from None
+    except ValidationError as failure:
+        root = yaml.compose(content)
+        lines = [
+            f"{path}:{_line_of(root, error['loc']) if root else 1}: "
+            f"{'.'.join(map(str, error['loc'])) or 'scenario'}: "
+            + ("unknown key; remove it" if error["type"] == "extra_forbidden" else error["msg"])
+            for error in failure.errors()
+        ]
+        raise ScenarioError("\n".join(lines)) from None

@@ -1,0 +1,3 @@
+from flowcomp.cli import main
+
+main()

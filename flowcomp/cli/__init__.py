@@ -1,0 +1,55 @@
+"""The `flowcomp` command. Each subcommand's module is loaded only when it is used.
+
+Data goes to standard output, and messages to standard error. The exit status is 0 on success,
+1 where a check or the job failed, and 2 for bad usage or input.
+"""
+
+import io
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from flowcomp.errors import InputError, JobError
+from flowcomp.version import __version__
+
+COMMANDS = (
+    *("demo", "init", "check", "probe", "run", "service", "registers", "schema"),
+    *("export", "report", "audit", "replay", "oil", "table", "fluid", "selftest"),
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"flowcomp.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly, as `| head` expects
+        except (InputError, JobError, OSError) as error:
+            click.echo(f"error: {error}" if "\n" not in str(error) else str(error), err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="flowcomp")
+def group() -> None:
+    """An open flow computer for crude oil and gas. Start with 'flowcomp demo'."""
+
+
+def main() -> None:
+    # Our matrices are small: more threads would only cost memory and time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    group(prog_name="flowcomp")

@@ -1,0 +1,33 @@
+"""`flowcomp audit`."""
+
+import re
+from pathlib import Path
+
+import click
+
+from flowcomp.cli.common import log_argument, note, progress
+from flowcomp.errors import InputError
+from flowcomp.metrology.datafiles import fingerprint
+from flowcomp.store.audit import audit
+from flowcomp.store.reader import read_log
+
+
+@click.command("audit")
+@log_argument
+@click.option("--head", metavar="HEX", help="A chain head that SCADA kept: it must be in the chain.")
+def command(db: Path, head: str | None) -> None:
+    """Check the hash chain, and recompute all results and totals from the raw readings."""
+    if head is not None and not re.fullmatch(r"[\da-fA-F]{16,64}", head):
+        raise InputError("--head takes the first 16 to 64 hexadecimal digits of the hash")
+    with read_log(db) as log:
+        (rows,) = log.sql.execute("SELECT total(rows) FROM samples").fetchone()
+        with progress("recomputing", rows) as advance:
+            found = audit(log, head and head.lower(), advance)
+    for line in found.notes:
+        note(f"note: {line}")
+    if others := found.fingerprints - {fingerprint()}:
+        note(f"note: written under metrology {', '.join(sorted(others))}; checked by {fingerprint()}")
+    click.echo(
+        f"{db} is sound: {found.rows} rows and {found.periods} periods recomputed, "
+        f"{found.records} records chained\nchain head {found.head}"
+    )

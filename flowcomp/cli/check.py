@@ -1,0 +1,96 @@
+"""`flowcomp check`."""
+
+import asyncio
+import math
+import time
+from pathlib import Path
+
+import click
+
+from flowcomp.cli.common import config_argument, note, print_table
+from flowcomp.config.loader import Config, advice, load_config
+from flowcomp.daemon import POLL_SHARE
+from flowcomp.errors import JobError
+from flowcomp.field.bus import BusPoller, make_pollers
+from flowcomp.field.plan import estimate_s
+from flowcomp.metrology.units import Quantity
+
+_PASSES = 3  # a timeout ends a device's pass, so its other blocks need another
+
+
+async def _poll(config: Config) -> tuple[dict[str, BusPoller], dict[str, BusPoller]]:
+    """Every point as read once, and the pollers that the daemon would have."""
+
+    async def read(bus: BusPoller) -> None:
+        for _ in range(_PASSES):
+            await bus.poll()
+            readings = [r for device in bus.devices.values() for r in device.readings.values()]
+            if all(reading.problem != "not read yet" for reading in readings):
+                break
+        bus.master.close()
+
+    buses = make_pollers(config, every_point=True)
+    await asyncio.gather(*map(read, buses.values()))
+    return buses, make_pollers(config)
+
+
+def _show_plan(config: Config, name: str, bus: BusPoller) -> None:
+    click.echo(f"\nbus {name} ({bus.bus.link})")
+    for key, device in bus.devices.items():
+        reads = ", ".join(map(str, device.plan)) or "nothing, as no run uses it"
+        click.echo(f"  {key} (unit {device.device.unit_id}) reads {reads}")
+    needed_s = sum(estimate_s(bus.bus, d.device, d.plan) for d in bus.devices.values())
+    cycle_s = config.settings.station.cycle_s
+    click.echo(f"  estimated bus time {needed_s * 1000:.0f} ms of a {cycle_s * 1000:g} ms cycle")
+    if needed_s > cycle_s * POLL_SHARE:
+        verdict = "cannot fit the cycle" if needed_s > cycle_s else "leaves the cycle little room"
+        note(f"warning: bus {name} {verdict}; lengthen the cycle, raise the baud rate, or set read_gap")
+
+
+def _show_points(config: Config, buses: dict[str, BusPoller]) -> int:
+    """Returns how many of the points that the daemon would poll have failed."""
+    valid = {
+        point: limits
+        for run in config.runs.values()
+        for name, point in run.points.items()
+        if (limits := run.spec.inputs[name].valid)
+    }
+    rows, failures = [("point", "address", "raw words", "value", "status")], 0
+    for key, device in (item for bus in buses.values() for item in bus.devices.items()):
+        for name, point in device.points.items():
+            reading = device.readings[name]
+            low, high = valid.get((key, name), (-math.inf, math.inf))
+            value = Quantity(float(f"{reading.value:.8g}"), point.unit.kind) if point.unit else None
+            problem = reading.problem if math.isnan(reading.value) else ""
+            if not problem and not low <= reading.value <= high:
+                problem = f"outside its valid range, {low:g} to {high:g}"
+            shown = "-" if math.isnan(reading.value) else str(value or f"{reading.value:.8g}")
+            place, words = f"{point.table} {point.address}", reading.data.hex(" ", 2).upper()
+            rows.append((f"{key}.{name}", place, words or "-", shown, problem or "good"))
+            failures += bool(problem) and name in config.polled_points(key)
+    click.echo()
+    print_table(rows)
+    return failures
+
+
+@click.command("check")
+@config_argument
+@click.option("--poll", is_flag=True, help="Also read every point once, and show the request plan.")
+def command(config_path: Path, poll: bool) -> None:
+    """Report every mistake in CONFIG."""
+    config = load_config(config_path)
+    click.echo(
+        f"{config_path} is valid: {len(config.runs)} run(s), {len(config.devices)} device(s), "
+        f"fingerprint {config.fingerprint}"
+    )
+    for line in advice(config):
+        note(f"note: {line}")
+    if poll:
+        began_s = time.monotonic()
+        polled, planned = asyncio.run(_poll(config))
+        for name, bus in planned.items():
+            _show_plan(config, name, bus)
+        failures = _show_points(config, polled)
+        click.echo(f"\npolled in {(time.monotonic() - began_s) * 1000:.0f} ms")
+        if failures:
+            raise JobError(f"{failures} point(s) failed; 'flowcomp probe' helps to find a value")

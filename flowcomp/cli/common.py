@@ -1,0 +1,94 @@
+"""What the commands share: argument types, tables, JSON and progress."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TextIO
+from zoneinfo import ZoneInfo
+
+import click
+
+from flowcomp.errors import InputError
+from flowcomp.metering import calendar
+from flowcomp.metrology.arrays import STANDARD_ATMOSPHERE_MPA
+from flowcomp.metrology.units import PRESSURES, Kind, parse_quantity
+from flowcomp.output.files import without_nan
+
+FILE = click.Path(path_type=Path, allow_dash=True)
+config_argument = click.argument("config_path", metavar="CONFIG", type=FILE)
+log_argument = click.argument("db", type=FILE)
+output_option = click.option("-o", "--output", type=FILE, help="Write to this file.")
+run_option = click.option("--run", "run_name", metavar="NAME", help="Only this run.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+from_option = click.option(
+    "--from", "since", metavar="T", help="From this time, such as 2026-03-01T08:00, in the station's zone."
+)
+to_option = click.option("--to", "until", metavar="T", help="Up to this time, and not including it.")
+
+
+class QuantityType(click.ParamType):  # type: ignore[type-arg]
+    """Gives the value in a kind's working unit. Pressures are joined by the standard atmosphere."""
+
+    name = "Q"
+
+    def __init__(self, kind: Kind) -> None:
+        self._kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            quantity = parse_quantity(value, PRESSURES if self._kind in PRESSURES else [self._kind])
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+        return quantity.expressed_as(self._kind, STANDARD_ATMOSPHERE_MPA)
+
+
+def time_span(since: str | None, until: str | None, zone: str) -> tuple[int, int]:
+    def read(option: str, text: str) -> int:
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            raise InputError(
+                f"{option}: '{text}' is not a time; write 2026-03-01, 2026-03-01T08:00 "
+                "or 2026-03-01T08:00+03:00"
+            ) from None
+        return calendar.to_ms(moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone)))
+
+    span = (read("--from", since) if since else -(2**62), read("--to", until) if until else 2**62)
+    if span[0] > span[1]:
+        raise InputError("--from is after --to; swap them")
+    return span
+
+
+def note(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def print_table(rows: Iterable[Sequence[object]], right: Iterable[int] = (), file: TextIO | None = None) -> None:
+    """Plain aligned columns, which survive a pipe and never cut a figure short."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    aligns = [">" if column in set(right) else "<" for column in range(len(widths))]
+    for row in cells:
+        parts = (f"{cell:{a}{w}}" for cell, a, w in zip(row, aligns, widths, strict=True))
+        click.echo("  ".join(parts).rstrip(), file)
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(without_nan(value), indent=2, ensure_ascii=False))
+
+
+@contextmanager
+def progress(description: str, total: float, shown: bool = True) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and nothing elsewhere."""
+    if not (shown and sys.stderr.isatty()):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda amount: bar.advance(task, amount)

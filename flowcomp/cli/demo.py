@@ -1,0 +1,116 @@
+"""`flowcomp demo`."""
+
+import asyncio
+import contextlib
+import json
+import math
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from string import Template
+
+import click
+
+from flowcomp.config.loader import Config, load_config
+from flowcomp.daemon import Daemon
+from flowcomp.errors import JobError
+from flowcomp.metering.status import describe
+from flowcomp.scada.registers import BLOCK, RUN_LIVE
+from flowcomp.station.core import Station
+
+_FILES = Path(__file__).parent / "demo_files"
+_SHOWN = {
+    "temperature_C": "t\n°C",
+    "pressure_gauge_MPa": "p\nMPa(g)",
+    "density_line_kg_m3": "ρ line\nkg/m3",
+    "density_15_kg_m3": "ρ15\nkg/m3",
+    "mass_flow_kg_h": "flow\nkg/h",
+    "mass_total_kg": "total\nkg",
+}
+
+
+def _free_port(preferred: int) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", preferred))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def _simulator(folder: Path) -> Iterator[dict[str, str]]:
+    """It ends when its standard input closes, and so with us, even if we are killed."""
+    scenario = shutil.copy(_FILES / "scenario.yaml", folder)
+    arguments = [sys.executable, "-m", "firmware_sim", str(scenario), "--exit-with-stdin"]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(arguments, stdin=pipe, stdout=pipe, start_new_session=True) as process:
+        ready = process.stdout and process.stdout.readline()
+        if not ready:
+            raise JobError("the simulator did not start")
+        yield json.loads(ready)
+
+
+def _rows(station: Station) -> Iterator[tuple[str, list[str], str]]:
+    for name, run in station.runs.items():
+        values = run.values | run.totals()
+        figures = [f"{values.get(key, math.nan):.{1 if 'mass' in key else 3}f}" for key in _SHOWN]
+        yield name, figures, describe(station.run_status(run))
+
+
+def _print_lines(station: Station) -> None:
+    for name, figures, status in _rows(station):
+        pairs = (f"{key}={figure}" for key, figure in zip(_SHOWN, figures, strict=True))
+        click.echo(f"{name:9} {' '.join(pairs)} status={status}")
+
+
+@contextlib.contextmanager
+def _display() -> Iterator[Callable[[Station], None]]:
+    if not sys.stdout.isatty():
+        yield _print_lines
+        return
+    from rich.live import Live
+    from rich.table import Column, Table
+
+    def draw(station: Station) -> None:
+        columns = (Column(title, justify="right") for title in _SHOWN.values())
+        table = Table("run", *columns, "status", box=None, caption=f"cycle {station.cycles}")
+        for name, figures, status in _rows(station):
+            table.add_row(name, *figures, f"[{'green' if status == 'good' else 'red'}]{status}")
+        live.update(table, refresh=True)
+
+    with Live(auto_refresh=False) as live:
+        yield draw
+
+
+async def _run(config: Config, duration_s: float | None) -> None:
+    with _display() as show:
+        daemon = Daemon(config, show, reloads=False)
+        if duration_s is not None:
+            asyncio.get_running_loop().call_later(duration_s, daemon.stop, "the end of the demo")
+        await daemon.run()
+
+
+@click.command("demo")
+@click.option("--duration", type=click.FloatRange(0), metavar="S", help="Stop after S seconds.")
+def command(duration: float | None) -> None:
+    """Run a simulated station: oil on RTU, and two gases on TCP."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up even while starting
+    with tempfile.TemporaryDirectory(prefix="flowcomp-demo-") as name, _simulator(Path(name)) as links:
+        ports = {"scada_port": _free_port(5020), "web_port": _free_port(8080)}
+        path = Path(name) / "station.yaml"
+        path.write_text(Template((_FILES / path.name).read_text()).substitute(links, **ports))
+        first = BLOCK + next(r.address for r in RUN_LIVE if r.name == "temperature_C")
+        click.echo(
+            f"Status page: http://127.0.0.1:{ports['web_port']}/\n"
+            "Read the oil's temperature, pressures and densities as SCADA would:\n"
+            f"  mbpoll -m tcp -p {ports['scada_port']} -a 1 -0 -r {first} -c 8 -t 4:float -B -1 127.0.0.1\n"
+            "Ctrl-C stops the demo.\n"
+        )
+        asyncio.run(_run(load_config(path), duration))

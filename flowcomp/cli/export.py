@@ -1,0 +1,36 @@
+"""`flowcomp export`."""
+
+from pathlib import Path
+
+import click
+import numpy as np
+
+from flowcomp.cli import common
+from flowcomp.output.files import open_output
+from flowcomp.output.rows import RowWriter
+from flowcomp.store.encoding import readings_of
+from flowcomp.store.reader import read_log
+
+
+@click.command("export")
+@common.log_argument
+@common.run_option
+@common.from_option
+@common.to_option
+@common.output_option
+def command(
+    db: Path, run_name: str | None, since: str | None, until: str | None, output: Path | None
+) -> None:
+    """Print the logged results as CSV, one run after another."""
+    with read_log(db) as log, open_output(output, [db]) as file:
+        runs = log.runs_named(run_name)
+        from_ms, to_ms = common.time_span(since, until, runs[0].spec.timezone if runs else "UTC")
+        specs = {hash: log.spec(hash) for run in runs for hash in log.settings_used(run.id)}
+        writer = RowWriter(file, specs.values())
+        for run in runs:
+            for group in log.groups(run.id, from_ms, to_ms):
+                times = group.columns["time_ms"]
+                wanted = (times >= from_ms) & (times < to_ms)
+                columns = {name: column[wanted] for name, column in group.columns.items()}
+                status = columns["status"].astype(np.int64)
+                writer.write(run.name, specs[group.settings], readings_of(columns), status, columns)

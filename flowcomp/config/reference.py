@@ -1,0 +1,20 @@
+"""The configuration's JSON Schema, made from the models that read it."""
+
+from typing import Any
+
+from flowcomp.config.station_models import Settings
+
+_ONE_OR_MORE = {"Point": ("bad_value", "status"), "Scada": ("allow", "entries_from")}
+
+
+def json_schema() -> dict[str, Any]:
+    schema = Settings.model_json_schema()
+    definitions = schema["$defs"]
+    # The models also take short forms: an input as its source alone, and one item for a list.
+    definitions["Input"] = {"anyOf": [{"type": "string"}, definitions["Input"]]}
+    for model, keys in _ONE_OR_MORE.items():
+        for key in keys:
+            field = definitions[model]["properties"][key]
+            many = field.pop("anyOf", None) or [{name: field.pop(name) for name in ("type", "items")}]
+            field["anyOf"] = [many[0]["items"], *many]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "flowcomp"}

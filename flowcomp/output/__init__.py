@@ -1,0 +1,1 @@
+"""Results as people and spreadsheets take them: CSV, tickets and plain words."""

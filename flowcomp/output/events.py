@@ -1,0 +1,51 @@
+"""An event in plain words."""
+
+from typing import Any
+
+from flowcomp.metering.status import MEANINGS
+
+_SENTENCES = {
+    "start": "started flowcomp {version}, metrology fingerprint {fingerprint}",
+    "stop": "stopped by {cause}",
+    "unclean_stop": "the last stop was not clean: a power loss, a crash or a kill",
+    "configuration": "configuration {config}, from {origin}",
+    "configuration_refused": "the new configuration is refused, and the old one runs on:\n{reason}",
+    "run_settings": "settings {settings}",
+    "run_added": "a new run, number {number}; its totals start from zero",
+    "run_renamed": "renamed from '{old}', and keeps its totals",
+    "entry": "entry from {origin}",
+    "entry_refused": "entry from {origin} refused: {reason}",
+    "alarm": "alarm {alarm}",
+    "alarm_cleared": "cleared {alarm}",
+    "chattering": "'{subject}' is chattering; its events are summed up until the hour is out",
+    "device": "device '{device}': {state}",
+    "clock_step": "the clock was stepped by {seconds:+.3f} s",
+    "gap": "a gap of {seconds:.0f} s ({days:.1f} days) in the readings",
+    "flow_estimated": "{booked:.12g} booked as estimated; the counter went from {old:.12g} to {new:.12g}",
+    "counter_reset": "counter reset from {old:.12g} to {new:.12g}; {booked:.12g} booked",
+    "counter_jump": "implausible counter jump from {old:.12g} to {new:.12g}; not booked",
+    "totals_interrupted": "{reason}; totals resume from {resumed_from}. Reload to clear the flag",
+    "log_replaced": "a new log was begun, as {reason}; the old one is kept as {kept_as}",
+    "samples_lost": "rows from {first_row} up to {next_row} are not in this log; their totals are",
+    "records_lost": "{count} events and archives did not fit in memory while the disk was failing",
+    "samples_pruned": "old samples were removed",
+}
+
+
+def describe_event(name: str, details: dict[str, Any]) -> str:
+    if name == "gap":
+        details = details | {"days": details.get("seconds", 0) / 86400}
+    try:
+        text = _SENTENCES[name].format_map(details).replace(" (0.0 days)", "")
+    except (KeyError, ValueError, TypeError):
+        return f"{name} {details}"
+    if name == "alarm" and details["alarm"] in MEANINGS:
+        text += f": {MEANINGS[details['alarm']]}"
+    if details.get("problem"):
+        text += f" ({details['problem']})"
+    for change in details.get("changes") or ():
+        old, new = ("unset" if change[side] is None else change[side] for side in ("old", "new"))
+        text += f"; {change['key']}: {old} -> {new}"
+    if "held_back" in details:
+        text += f" [the last of {details['held_back']} held back]"
+    return text

@@ -1,0 +1,71 @@
+"""Output that appears whole or not at all, and text that stays text in a spreadsheet."""
+
+import math
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from flowcomp.errors import InputError, JobError
+
+
+def csv_cell(text: str) -> str:
+    if re.match(r"\s*[=+@-]|[\t\r]", text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+def csv_line(cells: Iterable[str]) -> str:
+    return ",".join(cells) + "\n"
+
+
+def without_nan(value: object) -> object:
+    """For JSON, which has no NaN: null stands for it."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: without_nan(member) for key, member in value.items()}
+    return [without_nan(member) for member in value] if isinstance(value, list) else value
+
+
+def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
+    for source in inputs:
+        sides = [f"{source.resolve()}{suffix}" for suffix in ("", "-wal", "-shm", ".totals")]
+        same = path.exists() and source.exists() and path.samefile(source)
+        if same or str(path.resolve()) in sides:
+            raise InputError(f"{path} would replace {source}; name another output file")
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(6) == b"SQLite":
+                raise InputError(f"{path} is a database; name another output file")
+
+
+@contextmanager
+def open_output(path: Path | None, inputs: Iterable[Path] = ()) -> Iterator[TextIO]:
+    """Standard output for None or `-`. A file is written beside its place, then moved there."""
+    if path is None or str(path) == "-":
+        yield sys.stdout
+        return
+    refuse_to_replace(path, inputs)
+    special = path.exists() and not path.is_file()  # a pipe or a device can't be replaced
+    target = path if special else path.resolve()
+    draft = target if special else target.with_name(f".{target.name[:200]}.{os.getpid()}.part")
+    try:
+        file = draft.open("w", encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; name another place") from None
+    try:
+        with file:
+            yield file
+            file.flush()
+            if not special:
+                os.fsync(file.fileno())
+                draft.replace(target)
+    except OSError as error:
+        raise JobError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if not special:
+            draft.unlink(missing_ok=True)

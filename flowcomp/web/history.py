@@ -1,0 +1,76 @@
+"""What the page asks of the log. Each query runs off the event loop, within limits."""
+
+import asyncio
+import io
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from aiohttp import web
+
+from flowcomp.errors import InputError, JobError
+from flowcomp.metering import calendar
+from flowcomp.output import periods
+from flowcomp.output.events import describe_event
+from flowcomp.store.reader import LogReader, StoredRun, read_log
+
+_Result = TypeVar("_Result")
+
+MAX_WAITING = 8
+MAX_QUERY_S = 5.0
+
+
+class History:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._thread = ThreadPoolExecutor(1, "page")
+        self._waiting = 0
+
+    def _run(self, query: Callable[[LogReader], _Result]) -> _Result:
+        deadline_s = time.monotonic() + MAX_QUERY_S
+        with read_log(self._path) as log:
+            log.sql.set_progress_handler(lambda: time.monotonic() > deadline_s, 10_000)
+            return query(log)
+
+    async def ask(self, query: Callable[[LogReader], _Result]) -> _Result:
+        if self._waiting >= MAX_WAITING:
+            raise web.HTTPTooManyRequests(text="the log is busy; ask again in a moment")
+        self._waiting += 1
+        try:
+            return await asyncio.wrap_future(self._thread.submit(self._run, query))
+        except (InputError, JobError, OSError):
+            raise web.HTTPServiceUnavailable(text="the log cannot be read just now") from None
+        finally:
+            self._waiting -= 1
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+
+def events(log: LogReader, zone: str, limit: int) -> list[dict[str, Any]]:
+    return [
+        {
+            "record": event.seq,
+            "time": calendar.iso(event.time_ms, zone),
+            "run": event.run,
+            "event": event.name,
+            "text": describe_event(event.name, event.details),
+        }
+        for event in reversed(list(log.events(last=limit)))
+    ]
+
+
+def archive(log: LogReader, run: StoredRun, kind: str, limit: int) -> list[dict[str, str]]:
+    """Newest first. Figures are text, which keeps totals exact."""
+    found = log.periods(run.id, kind, last=limit)
+    return [periods.figures(period, run.name, run.spec.timezone) for _, _, period in found][::-1]
+
+
+def archive_csv(log: LogReader, run: StoredRun, kind: str, limit: int) -> str:
+    file = io.StringIO()
+    periods.write_header(file)
+    found = (period for _, _, period in log.periods(run.id, kind, last=limit))
+    periods.write_periods(file, found, run.name, run.spec.timezone)
+    return file.getvalue()

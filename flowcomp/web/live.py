@@ -1,0 +1,139 @@
+"""The station as it stands, as plain data for JSON and for Prometheus."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from flowcomp.metering import calendar
+from flowcomp.metering.results import BY_NAME
+from flowcomp.metering.status import MEANINGS, names
+from flowcomp.metrology.datafiles import fingerprint
+from flowcomp.scada.protocol import Snapshot
+from flowcomp.scada.registers import run_map, station_map, unpack
+from flowcomp.station.core import STALE_CYCLES, Station, StationStatus
+from flowcomp.station.live_run import LiveRun
+from flowcomp.version import __version__
+from flowcomp.web.working import working
+
+_STATION_MEANINGS = MEANINGS | {
+    "device_failed": "A device is not answering as it should",
+    "run_flagged": "A run's results are flagged",
+    "configuration_refused": "The last reload was refused, and the old configuration runs on",
+}
+_OUTCOMES = ("good", "timeouts", "bad_frames", "exceptions")
+
+
+def is_cycling(station: Station) -> bool:
+    patience_s = max(STALE_CYCLES * station.config.settings.station.cycle_s, 2.0)
+    return station.cycles > 0 and time.monotonic() - station.finished_s <= patience_s
+
+
+def _flags(flags: list[str]) -> list[dict[str, str]]:
+    return [{"name": flag, "meaning": _STATION_MEANINGS[flag]} for flag in flags]
+
+
+def _run(station: Station, run: LiveRun, detailed: bool) -> dict[str, Any]:
+    status = station.run_status(run)
+    found = {
+        "name": run.stored.name,
+        "number": run.stored.number,
+        "fluid": run.spec.fluid,
+        "status": status,
+        "flags": _flags(names(status)),
+        "values": run.values,
+        "totals": run.totals(),
+    }
+    return found | {"working": working(run)} if detailed else found
+
+
+def status(station: Station, detailed_run: str | None) -> dict[str, Any]:
+    settings = station.config.settings.station
+    return {
+        "name": settings.name,
+        "version": __version__,
+        "metrology_fingerprint": fingerprint(),
+        "config_fingerprint": station.config.fingerprint,
+        "chain_length": station.recorder.head[0],
+        "chain_head": station.recorder.head[1],
+        "timezone": settings.timezone,
+        "time": calendar.iso(station.time_ms, settings.timezone),
+        "live": is_cycling(station),
+        "cycle": station.cycles,
+        "cycle_s": settings.cycle_s,
+        "cycle_time_s": station.cycle_time_s,
+        "missed_cycles": station.missed_cycles,
+        "status": station.status,
+        "flags": _flags(names(station.status, StationStatus)),
+        "runs": [_run(station, run, name == detailed_run) for name, run in station.runs.items()],
+        "devices": [
+            {"name": name, "bus": poller.device.bus, "unit_id": poller.device.unit_id}
+            | vars(poller.health)
+            | {"state": poller.health.state.name.lower()}
+            for name, poller in station.devices.items()
+        ],
+    }
+
+
+def registers(station: Station, snapshot: Snapshot, run: str | None) -> list[dict[str, Any]]:
+    """One block of the map, with values read back from the very bytes that SCADA gets."""
+    rows = []
+    config = station.config
+    for register in station_map(config) if run is None else run_map(config.runs[run].number):
+        data = snapshot.words[2 * register.address : 2 * (register.address + register.words)]
+        value = unpack(register, data, config.scada.byte_order)
+        shown = f"{int(value):016x}" if register.type == "uint64" else value
+        rows.append({"run": run, **register._asdict(), "value": shown})
+    return rows
+
+
+class Metrics(Collector):
+    def __init__(self, station: Station) -> None:
+        self._station = station
+
+    def _runs(self) -> Iterator[Metric]:
+        station = self._station
+        flags = GaugeMetricFamily("flowcomp_run_status", "Status bits; 0 is good", labels=["run"])
+        families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
+        for run_name, run in station.runs.items():
+            flags.add_metric([run_name], station.run_status(run))
+            for name, value in (run.values | run.totals()).items():
+                if name not in families:
+                    kind = CounterMetricFamily if "_total" in name else GaugeMetricFamily
+                    about = f"{BY_NAME[name].label} {BY_NAME[name].unit}".strip()
+                    metric = f"flowcomp_{name.replace('_total', '')}"
+                    families[name] = kind(metric, about, labels=["run"])
+                families[name].add_metric([run_name], value)
+        yield flags
+        yield from families.values()
+
+    def _devices(self) -> Iterator[Metric]:
+        state = GaugeMetricFamily("flowcomp_device_state", "0 is good", labels=["device"])
+        latency = GaugeMetricFamily("flowcomp_device_latency_seconds", "Last", labels=["device"])
+        requests = CounterMetricFamily("flowcomp_device_requests", "Made", labels=["device", "outcome"])
+        for name, poller in self._station.devices.items():
+            state.add_metric([name], poller.health.state)
+            latency.add_metric([name], poller.health.latency_s)
+            for outcome in _OUTCOMES:
+                requests.add_metric([name, outcome], getattr(poller.health, outcome))
+        yield from (state, latency, requests)
+
+    def collect(self) -> Iterator[Metric]:
+        station = self._station
+        labels = {
+            "station": station.config.settings.station.name,
+            "version": __version__,
+            "metrology_fingerprint": fingerprint(),
+            "config_fingerprint": station.config.fingerprint,
+        }
+        info = GaugeMetricFamily("flowcomp_info", "What is running", labels=list(labels))
+        info.add_metric(list(labels.values()), 1)
+        yield info
+        yield GaugeMetricFamily("flowcomp_station_status", "Status bits; 0 is good", station.status)
+        yield GaugeMetricFamily("flowcomp_cycle_seconds", "Tick to snapshot", station.cycle_time_s)
+        yield CounterMetricFamily("flowcomp_cycles", "Completed", station.cycles)
+        yield CounterMetricFamily("flowcomp_missed_cycles", "Skipped", station.missed_cycles)
+        yield from self._runs()
+        yield from self._devices()

@@ -1,0 +1,201 @@
+"""The HTTP server: routes, the password, and the limits that keep it out of the cycle's way."""
+
+import asyncio
+import hmac
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from aiohttp import BasicAuth, web
+from aiohttp.typedefs import Handler
+from prometheus_client import CollectorRegistry, generate_latest
+
+from flowcomp.metering.periods import KINDS
+from flowcomp.metering.results import BY_NAME
+from flowcomp.network import Endpoint, cannot_listen, is_loopback
+from flowcomp.output.files import without_nan
+from flowcomp.scada.protocol import Snapshot
+from flowcomp.station.core import Station, StationStatus
+from flowcomp.store.reader import StoredRun
+from flowcomp.store.trends import trend
+from flowcomp.web import history, live
+
+SPANS_S = {"hour": 3600, "day": 86400, "week": 7 * 86400, "month": 31 * 86400}
+MAX_ROWS = 1000
+MAX_CSV_ROWS = 9000  # a year of hours
+MAX_CONNECTIONS = 64
+MAX_WAITING = 32
+_REST = 4  # after each request the server rests this many times as long as it worked
+_STATIC = Path(__file__).parent / "static"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _json(value: object) -> web.Response:
+    return web.Response(text=json.dumps(without_nan(value)), content_type="application/json")
+
+
+def _choice(request: web.Request, key: str, choices: list[str]) -> str:
+    value = request.query.get(key, choices[0])
+    if value not in choices:
+        raise web.HTTPBadRequest(text=f"{key} must be one of: {', '.join(choices)}")
+    return value
+
+
+def _limit(request: web.Request, default: int, most: int) -> int:
+    text = request.query.get("limit", str(default))
+    if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= most):
+        raise web.HTTPBadRequest(text=f"limit must be from 1 to {most}")
+    return int(text)
+
+
+class WebServer:
+    def __init__(self, station: Station, snapshot: Callable[[], Snapshot]) -> None:
+        self._station, self._snapshot = station, snapshot
+        self._history = history.History(station.config.log_path)
+        self._registry = CollectorRegistry(auto_describe=False)
+        self._registry.register(live.Metrics(station))
+        self._files = {f"/{path.name}": path.read_bytes() for path in _STATIC.iterdir()}
+        self._turn = asyncio.Lock()
+        self._waiting = 0
+        self._rested_s = 0.0
+
+    def _authorise(self, request: web.Request) -> None:
+        settings = self._station.config.settings.web
+        if settings is None:
+            raise web.HTTPServiceUnavailable
+        if settings.password and request.path != "/healthz":
+            try:
+                given = BasicAuth.decode(request.headers.get("Authorization", ""), "utf-8").password
+            except ValueError:
+                given = ""
+            if not hmac.compare_digest(given.encode(), settings.password.encode()):
+                raise web.HTTPUnauthorized(
+                    headers={"WWW-Authenticate": 'Basic realm="flowcomp", charset="UTF-8"'}
+                )
+        elif not (settings.password or settings.allow_without_password):
+            # Another site's page could point a name of its own at loopback, and so read ours.
+            host = request.host.rpartition(":")[0] if request.host[-1:] != "]" else ""
+            if not is_loopback((host or request.host).strip("[]")):
+                raise web.HTTPForbidden(text="open this page as 127.0.0.1, or set web.password")
+
+    async def _take_turn(self) -> None:
+        """Requests share the loop with the cycle, so they get a bounded part of its time."""
+        if self._waiting >= MAX_WAITING:
+            raise web.HTTPTooManyRequests
+        self._waiting += 1
+        try:
+            async with self._turn:
+                await asyncio.sleep(max(self._rested_s - time.monotonic(), 0.001))
+                while (extra_s := self._rested_s - time.monotonic()) > 0:
+                    await asyncio.sleep(extra_s)
+        finally:
+            self._waiting -= 1
+
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        await self._take_turn()
+        self._authorise(request)
+        began_s = time.thread_time()
+        response = await handler(request)
+        self._rested_s = time.monotonic() + min(_REST * (time.thread_time() - began_s), 0.5)
+        response.headers.update(_HEADERS)
+        return response
+
+    def _run(self, request: web.Request) -> StoredRun:
+        return self._station.runs[_choice(request, "run", list(self._station.runs))].stored
+
+    async def _file(self, request: web.Request) -> web.Response:
+        name = "/index.html" if request.path == "/" else request.path
+        kind = _TYPES[Path(name).suffix]
+        return web.Response(body=self._files[name], content_type=kind, charset="utf-8")
+
+    async def _status(self, request: web.Request) -> web.Response:
+        detailed = self._run(request).name if "run" in request.query else None
+        return _json(live.status(self._station, detailed))
+
+    async def _results(self, request: web.Request) -> web.Response:
+        return _json({name: {"label": r.label, "unit": r.unit} for name, r in BY_NAME.items()})
+
+    async def _registers(self, request: web.Request) -> web.Response:
+        run = self._run(request).name if "run" in request.query else None
+        return _json(live.registers(self._station, self._snapshot(), run))
+
+    async def _trend(self, request: web.Request) -> web.Response:
+        run, to_ms = self._run(request), self._station.now_ms()
+        from_ms = to_ms - SPANS_S[_choice(request, "span", list(SPANS_S))] * 1000
+        cycle_ms = self._station.config.settings.station.cycle_s * 1000
+        return _json(await self._history.ask(lambda log: trend(log, run.id, from_ms, to_ms, cycle_ms)))
+
+    async def _events(self, request: web.Request) -> web.Response:
+        zone, limit = self._station.config.settings.station.timezone, _limit(request, 100, MAX_ROWS)
+        return _json(await self._history.ask(lambda log: history.events(log, zone, limit)))
+
+    async def _archive(self, request: web.Request) -> web.Response:
+        run, kind = self._run(request), _choice(request, "period", list(KINDS))
+        if not request.path.endswith(".csv"):
+            rows = _limit(request, 48, MAX_ROWS)
+            return _json(await self._history.ask(lambda log: history.archive(log, run, kind, rows)))
+        rows = _limit(request, MAX_CSV_ROWS, MAX_CSV_ROWS)
+        return web.Response(
+            text=await self._history.ask(lambda log: history.archive_csv(log, run, kind, rows)),
+            content_type="text/csv",
+            headers={"Content-Disposition": f'attachment; filename="run{run.number}-{kind}.csv"'},
+        )
+
+    async def _health(self, request: web.Request) -> web.Response:
+        """A failed transmitter is no reason to restart us, so it doesn't count here."""
+        if not live.is_cycling(self._station):
+            return web.Response(status=503, text="not cycling\n")
+        if self._station.status & StationStatus.NOT_STORED:
+            return web.Response(status=503, text="the log cannot be written\n")
+        return web.Response(text="ok\n")
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=generate_latest(self._registry), headers=kind)
+
+    def _connection(self) -> asyncio.Protocol:
+        """The oldest connection makes room, so idle ones can't use up the descriptors."""
+        server = self._runner.server
+        assert server is not None
+        for oldest in server.connections[: -MAX_CONNECTIONS + 1]:
+            if oldest.transport:
+                oldest.transport.abort()
+        return server()
+
+    async def start(self, endpoint: Endpoint) -> None:
+        @web.middleware
+        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+            return await self._guard(request, handler)
+
+        app = web.Application(middlewares=[guard], client_max_size=1024)
+        routes: dict[str, Handler] = {
+            **dict.fromkeys(("/", *self._files), self._file),
+            "/api/status": self._status,
+            "/api/results": self._results,
+            "/api/registers": self._registers,
+            "/api/trend": self._trend,
+            "/api/events": self._events,
+            "/api/archive": self._archive,
+            "/api/archive.csv": self._archive,
+            "/healthz": self._health,
+            "/metrics": self._metrics,
+        }
+        app.add_routes(web.get(path, handler) for path, handler in routes.items())
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5, keepalive_timeout=30)
+        await self._runner.setup()
+        try:
+            self._listener = await asyncio.get_running_loop().create_server(self._connection, *endpoint)
+        except OSError as error:
+            await self._runner.cleanup()
+            raise cannot_listen("web.listen", endpoint, error) from None
+
+    async def close(self) -> None:
+        self._listener.close()
+        await self._runner.cleanup()
+        self._history.close()

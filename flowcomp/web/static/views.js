@@ -1,0 +1,160 @@
+// Each view names the extra data that it needs, and draws itself from a context:
+// {status, results, online, query, data}. While the daemon is away, live figures are dashes.
+
+import { chart } from "./chart.js";
+import { choice, clock, el, number, table, unit } from "./dom.js";
+
+const RATES = ["mass_flow_kg_h", "base_volume_flow_m3_h", "density_line_kg_m3", "temperature_C"];
+const AT_A_GLANCE = ["volume_flow_m3_h", "temperature_C", "pressure_gauge_MPa", "density_line_kg_m3"];
+const MAIN_TOTALS = ["volume_total_m3", "base_volume_total_m3", "mass_total_kg", "net_mass_total_kg"];
+const SPANS = ["hour", "day", "week", "month"].map((span) => [span, `Last ${span}`]);
+const PERIODS = [["hour", "Hours"], ["day", "Days"], ["batch", "Batches"]];
+
+const address = (path, query) => `${path}?${new URLSearchParams(query)}`;
+const runOptions = (status) => status.runs.map((run) => [run.name, run.name]);
+const chosenRun = ({ status, query }) =>
+  status.runs.find((run) => run.name === query.get("run")) ?? status.runs[0];
+
+function figure(context, value, unitText, decimals) {
+  return [number(context.online ? value : null, decimals), " ", el("span.unit", unit(unitText))];
+}
+
+function line(context, step, decimals) {
+  const how = step.how && el("span.how", step.how);
+  return el("div.line", el("span", step.label), el("b", figure(context, step.value, step.unit, decimals)), how);
+}
+
+function lines(context, values, names, decimals) {
+  return names.filter((name) => name in values)
+    .map((name) => line(context, { ...context.results[name], value: values[name] }, decimals));
+}
+
+function heading(context, run) {
+  const pill = !context.online ? el("span.pill.bad", "Unknown")
+    : run.status ? el("span.pill.warn", "Flagged") : el("span.pill.good", "Good");
+  const flags = context.online && run.flags.map((flag) => el("li", { title: flag.name }, flag.meaning));
+  return [
+    el("div.title", el("h2", run.name), pill),
+    el("div.soft", `Run ${run.number}, ${run.fluid.replace("-", " ")}`),
+    flags.length > 0 && el("ul.flags.warn", flags),
+  ];
+}
+
+function runCard(context, run) {
+  const main = RATES.find((name) => name in run.values);
+  const extra = run.fluid === "crude-oil" ? "density_15_kg_m3" : "z_line";
+  const totals = lines(context, run.totals, MAIN_TOTALS, 3);
+  return el("section.card", heading(context, run),
+    el("div.headline", figure(context, run.values[main], context.results[main]?.unit ?? "")),
+    el("div.soft", context.results[main]?.label),
+    el("h3", "Now"), lines(context, run.values, [...AT_A_GLANCE, extra].filter((name) => name !== main)),
+    totals.length > 0 && el("h3", "Totals"), totals,
+    el("a.more", { href: address("#run", { run: run.name }) }, "Trends and working"));
+}
+
+function trends(context) {
+  const trend = context.data;
+  const names = Object.keys(trend?.series ?? {}).filter((name) => name in context.results);
+  if (!names.length) return el("div.card.soft", trend ? "Nothing is logged for this span yet." : "Loading");
+  return el("div.grid", names.map((name) => {
+    const { label, unit: unitText } = context.results[name];
+    return el("div.card", el("div", label, " ", el("span.unit", unit(unitText))),
+      chart(trend, name, label, context.status.timezone));
+  }));
+}
+
+function runDetail(context) {
+  const run = chosenRun(context);
+  const titles = { readings: "1. Readings", factors: "2. Factors", results: "3. Result" };
+  const totals = Object.keys(run.totals).filter((name) => run.totals[name] || MAIN_TOTALS.includes(name));
+  return [
+    el("section.card", heading(context, run)),
+    el("div.grid", Object.entries(titles).map(([key, title]) =>
+      el("section.card", el("h2", title), el("h3"), (run.working?.[key] ?? []).map((step) => line(context, step))))),
+    el("div.controls", el("h2", "Trends"), choice("span", "Span", SPANS, context.query.get("span")),
+      el("span.soft", "A break is a gap in the data. Shading marks flagged results.")),
+    el("div", trends(context)),
+    el("div.grid",
+      totals.length > 0 && el("section.card", el("h2", "Totals"), el("h3"), lines(context, run.totals, totals, 3)),
+      el("section.card", el("h2", "All results"), el("h3"),
+        lines(context, run.values, Object.keys(context.results).filter((name) => run.values[name] !== null)))),
+  ];
+}
+
+function devices({ status, online }) {
+  const tone = { good: "good", failed: "bad", link_down: "bad" };
+  const state = (device) => online
+    ? el(`span.pill.${tone[device.state] ?? "warn"}`, device.state.replace("_", " ")) : "unknown";
+  const count = (key) => (device) => number(online ? device[key] : null, 0);
+  return table([
+    ["Device", (device) => device.name],
+    ["State", state],
+    ["Bus, unit", (device) => `${device.bus}, ${device.unit_id}`],
+    ["Good", count("good"), "number"],
+    ["Timeouts", count("timeouts"), "number"],
+    ["Bad frames", count("bad_frames"), "number"],
+    ["Exceptions", count("exceptions"), "number"],
+    ["Latency, ms", (device) => number(online ? device.latency_s * 1000 : null, 1), "number"],
+    ["Problem", (device) => online && device.problem, "prose"],
+  ], status.devices, "This station has no devices.");
+}
+
+function events({ status, online, data }) {
+  const alarms = status.runs.flatMap((run) => run.flags.map((flag) => el("li", `${run.name}: ${flag.meaning}`)));
+  const standing = alarms.length ? el("ul.flags.warn", alarms) : el("div.soft", "None.");
+  return [
+    el("section.card", el("h2", "Standing alarms"), online ? standing : el("div.soft", "Unknown.")),
+    table([["Time", (event) => clock(event.time)], ["Event", (event) =>
+      (event.run ? `${event.run}: ` : "") + event.text, "prose"]], data ?? [], "No events yet."),
+  ];
+}
+
+const archiveQuery = (context) =>
+  ({ run: chosenRun(context).name, period: context.query.get("period") ?? "hour" });
+
+function archives(context) {
+  const query = archiveQuery(context);
+  const rows = context.data ?? [];
+  const figures = [["volume_m3", "Volume, m³"], ["base_volume_m3", "Base volume, m³"], ["mass_kg", "Mass, kg"],
+    ["net_mass_kg", "Net mass, kg"], ["temperature_C", "t, °C"], ["pressure_gauge_MPa", "p, MPa(g)"],
+    ["density_line_kg_m3", "ρ, kg/m³"], ["gap_s", "Gap, s"]]
+    .filter(([key]) => rows.some((row) => key in row))
+    .map(([key, title]) => [title, (row) => number(key in row ? Number(row[key]) : null, key === "gap_s" ? 0 : 3), "number"]);
+  return [
+    el("div.controls", choice("run", "Run", runOptions(context.status), query.run),
+      choice("period", "Period", PERIODS, query.period),
+      el("a", { href: address("api/archive.csv", query), download: "" }, "Download CSV")),
+    table([["From", (row) => clock(row.time)], ...figures, ["Flags", (row) => row.status_text]],
+      rows, `No ${query.period} has closed yet.`),
+  ];
+}
+
+function registers({ status, online, query, data }) {
+  const value = (row) => !online ? "–"
+    : row.type.startsWith("float") ? number(row.value, row.type === "float64" ? 3 : undefined) : String(row.value);
+  return [
+    el("div.controls", choice("run", "Block", [["", "Station"], ...runOptions(status)], query.get("run")),
+      el("span.soft", "Holding or input registers. Addresses count from 0.")),
+    table([["Address", (row) => String(row.address), "number"], ["Name", (row) => row.name], ["Value", value, "number"],
+      ["Unit", (row) => unit(row.unit)], ["Type", (row) => row.type], ["Meaning", (row) => row.description, "prose"]],
+    data ?? [], "Loading"),
+  ];
+}
+
+export const VIEWS = {
+  runs: { draw: (context) => el("div.grid", context.status.runs.map((run) => runCard(context, run))) },
+  run: {
+    draw: runDetail,
+    everyMs: 15000,
+    needs: (context) => address("api/trend", { run: chosenRun(context).name, span: context.query.get("span") ?? "hour" }),
+  },
+  devices: { draw: devices },
+  events: { draw: events, everyMs: 5000, needs: () => "api/events" },
+  archives: { draw: archives, everyMs: 15000, needs: (context) => address("api/archive", archiveQuery(context)) },
+  registers: {
+    draw: registers,
+    everyMs: 0,
+    live: true,
+    needs: ({ query }) => (query.get("run") ? address("api/registers", { run: query.get("run") }) : "api/registers"),
+  },
+};
