@@ -15,7 +15,7 @@ from flowcomp.errors import InputError
 from flowcomp.metering import calendar
 from flowcomp.metrology.arrays import STANDARD_ATMOSPHERE_MPA
 from flowcomp.metrology.units import PRESSURES, Kind, parse_quantity
-from flowcomp.output.files import without_nan
+from flowcomp.output.files import aligned, without_nan
 
 FILE = click.Path(path_type=Path, allow_dash=True)
 config_argument = click.argument("config_path", metavar="CONFIG", type=FILE)
@@ -67,13 +67,7 @@ def note(message: str) -> None:
 
 
 def print_table(rows: Iterable[Sequence[object]], right: Iterable[int] = (), file: TextIO | None = None) -> None:
-    """Plain aligned columns, which survive a pipe and never cut a figure short."""
-    cells = [[str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    aligns = [">" if column in set(right) else "<" for column in range(len(widths))]
-    for row in cells:
-        parts = (f"{cell:{a}{w}}" for cell, a, w in zip(row, aligns, widths, strict=True))
-        click.echo("  ".join(parts).rstrip(), file)
+    click.echo("\n".join(aligned(rows, right)), file)
 
 
 def print_json(value: object) -> None:

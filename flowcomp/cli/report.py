@@ -100,7 +100,7 @@ def command(
         elif form == "csv":
             periods.write_header(file)
             for run, period, _ in listed:
-                periods.write_periods(file, [period], run.name, run.spec.timezone)
+                periods.write_period(file, period, run.name, run.spec.timezone)
             if not listed:
                 common.note(nothing)
         elif listed:

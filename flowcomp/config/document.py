@@ -4,7 +4,6 @@ Scalars stay text until the key's own type reads them. So `no` can name a device
 number, and `010` is ten.
 """
 
-import codecs
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from flowcomp.errors import InputError
+from flowcomp.text import detect_encoding
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 16
@@ -60,21 +60,12 @@ class Document:
 
 
 def _decode(document: Document, content: bytes) -> str:
+    encoding = detect_encoding(content)
     try:
-        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return content.decode("utf-16")
-        if b"\0" in content[:200]:
-            return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
-        return content.decode("utf-8-sig")
+        return content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-    # Notepad's "ANSI". Russian comes in runs of high bytes; Western accents and ° come singly.
-    runs = re.findall(rb"[\x80-\xff]+", content)
-    russian = any(re.search(rb"[\xc0-\xff]{3}", run) for run in runs)
-    letters = rb"[\xa0-\xff\x85\x91-\x97]+" if russian else rb"[\xa0-\xff\x80\x85\x91-\x97]{1,2}"
-    if b"\0" not in content and all(re.fullmatch(letters, run) for run in runs):
-        return content.decode("cp1251" if russian else "cp1252")
-    raise document.fail(line, "the file's encoding is not one that can be told; save it as UTF-8")
+        raise document.fail(line, "cannot tell the file's encoding; save it as UTF-8") from None
 
 
 class _Reader:

@@ -10,7 +10,7 @@ from flowcomp.config.document import ConfigError, Document, Place, read_document
 from flowcomp.config.field_models import Bus, Device, SerialLine, register_count
 from flowcomp.config.run_models import Run
 from flowcomp.config.runs import Source, build_spec, given_inputs
-from flowcomp.config.station_models import Scada, Settings
+from flowcomp.config.station_models import Scada, Settings, Station
 from flowcomp.config.validation import validate
 from flowcomp.errors import suggest
 from flowcomp.metering.spec import RunSpec
@@ -52,6 +52,10 @@ class Config:
 
 def text_fingerprint(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def default_max_gap_s(station: Station) -> float:
+    return max(10.0, 5 * station.cycle_s)
 
 
 def _find_point(
@@ -113,7 +117,7 @@ def _resolve_run(
     cycle_s = settings.station.cycle_s
     if run.max_gap_s is not None and run.max_gap_s < cycle_s:
         report(("max_gap",), "is shorter than the cycle, so nothing would be totalled; raise it")
-    max_gap_s = run.max_gap_s or max(10.0, 5 * cycle_s)
+    max_gap_s = run.max_gap_s or default_max_gap_s(settings.station)
     return RunConfig(run.number, build_spec(run, settings.station, sources, max_gap_s, report), points)
 
 

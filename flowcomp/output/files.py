@@ -4,7 +4,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -20,6 +20,14 @@ def csv_cell(text: str) -> str:
 
 def csv_line(cells: Iterable[str]) -> str:
     return ",".join(cells) + "\n"
+
+
+def aligned(rows: Iterable[Sequence[object]], right: Iterable[int] = ()) -> list[str]:
+    """Plain columns, which survive a pipe and never cut a figure short."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    codes = [f"{'>' if at in set(right) else '<'}{width}" for at, width in enumerate(widths)]
+    return ["  ".join(map(format, row, codes)).rstrip() for row in cells]
 
 
 def without_nan(value: object) -> object:

@@ -68,11 +68,10 @@ def figures(period: Period, run: str, zone: str, decimals: int = 9) -> dict[str,
     return found | {n: f"{mean:.12g}" for n, mean in period.averages.items() if not math.isnan(mean)}
 
 
-def write_header(file: TextIO) -> None:
-    file.write(csv_line(COLUMNS))
+def write_header(file: TextIO, extra: Iterable[str] = ()) -> None:
+    file.write(csv_line((*COLUMNS, *extra)))
 
 
-def write_periods(file: TextIO, periods: Iterable[Period], run: str, zone: str) -> None:
-    for period in periods:
-        found = figures(period, csv_cell(run), zone)
-        file.write(csv_line([found.get(column, "") for column in COLUMNS]))
+def write_period(file: TextIO, period: Period, run: str, zone: str, extra: Iterable[str] = ()) -> None:
+    found = figures(period, csv_cell(run), zone)
+    file.write(csv_line([*(found.get(column, "") for column in COLUMNS), *extra]))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flowcomp.output.buckets import Buckets
 from flowcomp.store import encoding
 from flowcomp.store.reader import LogReader
 from flowcomp.store.writer import GROUP_MS
@@ -16,7 +17,7 @@ _MAX_BLOCKS = 40_000
 
 
 def trend(log: LogReader, run: int, from_ms: int, to_ms: int, cycle_ms: float) -> dict[str, Any]:
-    """Least, mean and greatest for each bucket, with None where nothing was measured.
+    """Least, mean and greatest for each bucket, with NaN where nothing was measured.
 
     Over long spans each five-minute group gives its stored summary, and no sample is unpacked.
     """
@@ -28,20 +29,7 @@ def trend(log: LogReader, run: int, from_ms: int, to_ms: int, cycle_ms: float) -
         " ORDER BY first_row DESC LIMIT ?) WHERE last_ms >= ? AND first_ms <= ?",
         (run, min(span_ms // GROUP_MS * 4 + _MAX_UNPACKED, _MAX_BLOCKS), from_ms, to_ms),
     )
-    low, high = np.full((2, len(_NAMES), buckets), np.nan)
-    total, count = np.zeros((2, len(_NAMES), buckets))
-
-    def add(times: Any, least: Any, mean: Any, greatest: Any, weight: Any) -> None:
-        inside = (times >= from_ms) & (times <= to_ms)
-        at = np.minimum((times[inside] - from_ms) * buckets // span_ms, buckets - 1).astype(int)
-        for line in range(len(_NAMES)):
-            values = mean[line][inside]
-            known = np.isfinite(values) * weight[inside]
-            np.fmin.at(low[line], at, least[line][inside])
-            np.fmax.at(high[line], at, greatest[line][inside])
-            total[line] += np.bincount(at, np.nan_to_num(values) * known, buckets)
-            count[line] += np.bincount(at, known, buckets)
-
+    series = {name: Buckets(from_ms, to_ms, buckets) for name in _NAMES}
     summaries, unpacked = [], 0
     for id, first_ms, last_ms, summary in blocks:
         if summary and coarse:
@@ -51,21 +39,17 @@ def trend(log: LogReader, run: int, from_ms: int, to_ms: int, cycle_ms: float) -
         elif (unpacked := unpacked + 1) <= _MAX_UNPACKED:
             (data,) = log.sql.execute("SELECT data FROM samples WHERE id = ?", (id,)).fetchone()
             columns = encoding.unpack_samples(data)
-            times, columns["flagged"] = columns["time_ms"], 1.0 * (columns["status"] != 0)
-            lines = [columns.get(name, times * np.nan) for name in _NAMES]
-            add(times, lines, lines, lines, np.full(times.size, cycle_ms))
+            columns["flagged"] = 1.0 * (columns["status"] != 0)
+            for name in series.keys() & columns.keys():
+                series[name].add(columns["time_ms"], columns[name], cycle_ms)
     if summaries:
-        table = np.array(summaries).T
-        add(table[0], table[2::3], table[3::3], table[4::3], table[1] + cycle_ms)
-
-    def listed(values: Any) -> list[float | None]:
-        return [float(f"{value:.7g}") if np.isfinite(value) else None for value in values]
-
-    with np.errstate(invalid="ignore"):
-        mean = total / count
-    series = {
-        name: {"min": listed(low[i]), "mean": listed(mean[i]), "max": listed(high[i])}
-        for i, name in enumerate(_NAMES)
-        if count[i].any()
+        times, lengths, *table = np.array(summaries).T
+        for line, name in enumerate(_NAMES):
+            least, mean, greatest = table[3 * line : 3 * line + 3]
+            series[name].add(times, mean, lengths + cycle_ms, (least, greatest))
+    listed = {
+        name: {"min": line.least.tolist(), "mean": line.mean.tolist(), "max": line.greatest.tolist()}
+        for name, line in series.items()
+        if not line.is_empty
     }
-    return {"from_ms": from_ms, "to_ms": to_ms, "series": series}
+    return {"from_ms": from_ms, "to_ms": to_ms, "series": listed}

@@ -71,6 +71,6 @@ def archive(log: LogReader, run: StoredRun, kind: str, limit: int) -> list[dict[
 def archive_csv(log: LogReader, run: StoredRun, kind: str, limit: int) -> str:
     file = io.StringIO()
     periods.write_header(file)
-    found = (period for _, _, period in log.periods(run.id, kind, last=limit))
-    periods.write_periods(file, found, run.name, run.spec.timezone)
+    for _, _, period in log.periods(run.id, kind, last=limit):
+        periods.write_period(file, period, run.name, run.spec.timezone)
     return file.getvalue()

@@ -1,0 +1,120 @@
+"""Splits a block of lines into cells without making a Python object for each."""
+
+import csv
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcomp.errors import InputError
+from flowcomp.metrology.arrays import Ints, Mask
+from flowcomp.text import detect_encoding
+
+Bytes = NDArray[np.uint8]
+_UNIT_SEPARATOR = "\x1f"
+_PADDING = 64
+
+
+def decode(cell: bytes) -> str:
+    """A file can begin as plain ASCII and show its code page only later."""
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.decode(detect_encoding(cell + b" ") or "cp1252", "replace")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column: where each cell lies in the block."""
+
+    block: bytes
+    starts: Ints
+    lengths: Ints
+
+    def __len__(self) -> int:
+        return self.starts.size
+
+    def __getitem__(self, rows: Mask | Ints | slice) -> "Cells":
+        return Cells(self.block, self.starts[rows], self.lengths[rows])
+
+    def raw(self) -> list[bytes]:
+        spans = zip(self.starts.tolist(), (self.starts + self.lengths).tolist(), strict=True)
+        return [self.block[start:end] for start, end in spans]
+
+    def text(self, row: int) -> str:
+        return decode(self[row : row + 1].raw()[0])
+
+    def characters(self, most: int) -> Bytes:
+        """A line for each position in the cell, with 0 past a cell's end."""
+        width = max(min(int(self.lengths.max(initial=0)), most, _PADDING), 1)
+        windows: Any = np.ndarray((len(self.block) - width + 1,), f"V{width}", self.block, 0, (1,))
+        lines: Bytes = windows[self.starts].view(np.uint8).reshape(-1, width).T.copy()
+        shortest = int(self.lengths.min(initial=width))
+        lines[shortest:] *= np.arange(shortest, width)[:, None] < self.lengths
+        return lines
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        """The different texts, and which of them each cell holds."""
+        seen: dict[bytes, int] = {}
+        which = np.array([seen.setdefault(cell, len(seen)) for cell in self.raw()], dtype=np.int64)
+        return [decode(cell) for cell in seen], which
+
+
+def _unquote(block: bytes, separator: str, width: int) -> bytes:
+    """The same lines with quotes resolved, and a separator that no cell holds."""
+    lines = [decode(line).replace(_UNIT_SEPARATOR, " ") for line in block.split(b"\n")[:-1]]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    plain: list[str] = []
+    for cells in reader:
+        spanned = lines[len(plain) : reader.line_num]
+        swallowed = len(spanned) > 1 and sum(c.count(separator) for c in cells) >= width - 1
+        if swallowed:  # a stray quote, not a cell of several lines: no row may vanish into it
+            plain += [line.replace('"', "").replace(separator, _UNIT_SEPARATOR) for line in spanned]
+        else:
+            plain += [_UNIT_SEPARATOR.join(cells), *[""] * (len(spanned) - 1)]
+    return ("\n".join(plain) + "\n").encode()
+
+
+class Rows:
+    """The lines of a block. `counts` is each line's number of cells."""
+
+    def __init__(self, block: bytes, separator: str, width: int, first_line: int) -> None:
+        if b'"' in block:
+            try:
+                block, separator = _unquote(block, separator, width), _UNIT_SEPARATOR
+            except csv.Error:
+                raise InputError(f"a quote after line {first_line} is never closed; remove it") from None
+        self._has_spaces = b" " in block or (separator != "\t" and b"\t" in block)
+        self._block = block + bytes(_PADDING)
+        self._bytes = np.frombuffer(self._block, np.uint8)
+        self._separator = separator.encode()
+        edges = np.flatnonzero((self._bytes == ord(separator)) | (self._bytes == ord("\n")))
+        last = np.flatnonzero(self._bytes[edges] == ord("\n")) + 1
+        self._edges = np.concatenate(([-1], edges))
+        self._first = np.concatenate(([0], last[:-1]))
+        self.counts: Ints = last - self._first
+        self.lines: Ints = first_line + np.arange(last.size)
+
+    def keep(self, rows: Mask) -> None:
+        if not rows.all():
+            self._first, self.counts, self.lines = self._first[rows], self.counts[rows], self.lines[rows]
+
+    def rest_is_empty(self, rows: Ints, column: int) -> Mask:
+        """Whether some lines hold nothing from a column on."""
+        first, counts = self._first[rows], self.counts[rows]
+        starts = self._edges[first + np.minimum(column, counts)] + 1
+        rests = Cells(self._block, starts, np.maximum(self._edges[first + counts] - starts, 0))
+        return np.array([not rest.strip(self._separator + b" \t\0") for rest in rests.raw()], bool)
+
+    def column(self, index: int) -> Cells:
+        """Trimmed of spaces. Every line must reach the column."""
+        at = self._first + index
+        starts, ends = self._edges[at] + 1, self._edges[at + 1]
+        for edge, inward, peek in ((starts, 1, 0), (ends, -1, -1)) if self._has_spaces else ():
+            for _ in range(_PADDING):
+                blank = (self._bytes[edge + peek] <= ord(" ")) & (starts < ends)
+                if not blank.any():
+                    break
+                edge += inward * blank
+        return Cells(self._block, starts, ends - starts)

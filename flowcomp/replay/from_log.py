@@ -1,0 +1,59 @@
+"""Our own database as input. It is only ever read."""
+
+from collections.abc import Iterator
+
+from flowcomp.config.runs import Source
+from flowcomp.errors import InputError
+from flowcomp.metering.results import ROW_NAMES
+from flowcomp.metering.run import RunState
+from flowcomp.metering.spec import RunSpec
+from flowcomp.replay.options import Tally
+from flowcomp.replay.setup import Setup
+from flowcomp.replay.stream import Block, Stream
+from flowcomp.store import encoding
+from flowcomp.store.reader import LogReader
+
+
+def _respecified(setup: Setup, old: RunSpec, tally: Tally) -> RunSpec:
+    """The new settings over the logged readings, with the entries that were then in force."""
+    for name in set(setup.wanted) - set(old.measured):
+        raise InputError(f"the log has no readings of {name} for some rows; give --set '{name}=Q'")
+    names = setup.wanted if setup.wanted or setup.live else old.measured
+    sources = {n: Source(old.inputs[n].source, old.inputs[n].kind, old.meter.wrap) for n in names}
+    for name in setup.wanted if setup.live else ():
+        note = f"{name}: the logged readings are already scaled, so its changed point is not applied"
+        if setup.live and setup.live.inputs[name].source != sources[name].name and note not in tally.notes:
+            tally.notes.append(note)
+    return setup.spec(sources, setup.live_max_gap_s).with_entries_of(old)
+
+
+def log_stream(log: LogReader, run_name: str | None, setup: Setup | None, tally: Tally) -> Stream:
+    """With no setup, each row is recalculated under the settings that were then in force."""
+    runs = log.runs()
+    if setup and run_name is None and setup.name in [run.name for run in runs]:
+        run_name = setup.name
+    runs = log.runs_named(run_name)
+    if len(runs) != 1:
+        raise InputError(f"{log.path} has runs {', '.join(r.name for r in runs)}; choose one with --run")
+    run = runs[0]
+    specs = {hash: log.spec(hash) for hash in log.settings_used(run.id)}
+    if setup:
+        specs = {hash: _respecified(setup, old, tally) for hash, old in specs.items()}
+    rows, first_ms, last_ms = log.sql.execute(
+        "SELECT sum(rows), min(first_ms), max(last_ms) FROM samples WHERE run = ?", (run.id,)
+    ).fetchone()
+    if not rows:
+        raise InputError(f"{log.path} holds no samples of run '{run.name}' yet")
+
+    def blocks() -> Iterator[Block]:
+        expected_row = None
+        for group in log.groups(run.id):
+            readings, resume = encoding.readings_of(group.columns), None
+            if group.first_row != expected_row and group.opening:
+                resume = encoding.from_json(RunState, group.opening)
+            expected_row = group.first_row + len(readings)
+            tally.rows_read += len(readings)
+            logged = {name: group.columns[name] for name in group.columns.keys() & ROW_NAMES}
+            yield Block(specs[group.settings], readings, logged, {}, resume)
+
+    return Stream(run.name, list(specs.values()), rows, (first_ms, last_ms), True, blocks())

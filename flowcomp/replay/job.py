@@ -1,0 +1,84 @@
+"""Runs a stream through the calculation, and writes rows or periods."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TextIO
+
+from flowcomp.metering import calendar, totals
+from flowcomp.metering.periods import Period, so_far
+from flowcomp.metering.run import Results, RunState, calculate
+from flowcomp.metrology.arrays import Floats
+from flowcomp.output import periods
+from flowcomp.output.rows import RowWriter
+from flowcomp.replay import differences
+from flowcomp.replay.options import Tally
+from flowcomp.replay.stream import Block, Stream
+from flowcomp.replay.summary import Summary
+
+Watcher = Callable[[Block, Results], None]
+
+
+class Replay:
+    def __init__(self, stream: Stream, file: TextIO, period_kind: str | None) -> None:
+        self._stream, self._file, self._kind = stream, file, period_kind
+        self._zone = stream.specs[-1].timezone
+        self._summary = Summary()
+        self._state = self._start = RunState()
+        self._old: differences.Differences | None = None
+
+    def _resume(self, logged: RunState) -> None:
+        """Go on from the log's own state, but keep what the recalculation has changed so far."""
+        if self._old is None:
+            self._state = self._start = logged
+            self._old = differences.Differences(logged)
+            return
+        changes = differences.main_totals(self._state.totals) - self._old.old
+        moved = [
+            max(total + round(change * totals.ONE), ours) if change == change else total
+            for total, change, ours in zip(logged.totals, changes, self._state.totals, strict=False)
+        ]
+        rest = map(max, logged.totals[len(moved) :], self._state.totals[len(moved) :])
+        self._state = replace(logged, totals=(*moved, *rest), periods=self._state.periods)
+
+    def _write_period(self, period: Period, old: Floats | None) -> None:
+        if period.kind == self._kind:
+            triples = differences.triples(period, old, 9) if old is not None else []
+            extra = [figure for triple in triples for figure in triple]
+            periods.write_period(self._file, period, self._stream.run_name, self._zone, extra)
+
+    def run(self, watchers: Sequence[Watcher], advance: Callable[[int], None], properties: bool) -> None:
+        stream, rows = self._stream, None
+        if self._kind:
+            periods.write_header(self._file, differences.COLUMNS if stream.is_our_log else ())
+        else:
+            rows = RowWriter(self._file, stream.specs)
+        for block in stream.blocks:
+            if block.resume:
+                self._resume(block.resume)
+            first_row = self._state.rows
+            self._state, results = calculate(block.spec, self._state, block.readings, properties)
+            olds = self._old.add(block, results, first_row) if self._old else None
+            for at, period in enumerate(results.closed):
+                self._write_period(period, olds[at] if olds else None)
+            if rows:
+                rows.write(stream.run_name, block.spec, block.readings, results.status, results.values)
+            for watch in (self._summary.add, *watchers):
+                watch(block, results)
+            advance(len(block.readings))
+        self._write_open_periods()
+
+    def _write_open_periods(self) -> None:
+        """One that the very last row has only just opened, and left empty, is no period."""
+        last_ms = self._state.periods[-1].end_ms
+        for period in self._state.periods:
+            empty = period.start_ms == last_ms and period.opening == self._state.totals
+            if not (empty and period.gap_s == 0 and self._summary.rows > 1):
+                closed = so_far(period, self._state.totals)
+                self._write_period(closed, self._old and self._old.close(closed, self._old.old))
+
+    def summary(self, tally: Tally) -> list[str]:
+        span = [calendar.iso(time_ms, self._zone) for time_ms in self._stream.span_ms]
+        passed = [b - a for a, b in zip(self._start.totals, self._state.totals, strict=True)]
+        totalled = max(spec.totalled for spec in self._stream.specs)
+        lines = self._summary.lines(tally, span, passed, totalled)
+        return lines + (self._old.lines(self._kind, self._zone) if self._old else [])

@@ -1,0 +1,133 @@
+"""Numbers as people write them. Whatever is not a number is a failed reading, never zero.
+
+`1,234` and `1.234` can each be read in two ways. Such cells follow the other cells of their
+column, or else of their file. With no such evidence a point marks decimals, and a comma stops
+the job.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcomp.errors import InputError
+from flowcomp.metrology.arrays import Floats
+from flowcomp.metrology.units import Unit, find_unit, is_bare_pressure
+from flowcomp.replay.cells import Cells
+
+_EXACT_DIGITS = 15  # up to here, digits over a power of ten round as float() would
+_POWERS = 10.0 ** np.arange(32)
+_NUMBER = re.compile(r"([-+]?)\s?(\d[\d.,' ’_]*|[.,]\d+)([eE][-+]?\d{1,3})?(-?)\s*(\D.*)?")
+_TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Number(NamedTuple):
+    value: float  # for a cell that reads two ways, with its mark taken as decimal
+    shows: str = ""  # the decimal mark that it is evidence of
+    doubtful_mark: str = ""
+    unit: str = ""
+
+
+def _split(digits: str) -> tuple[str, str] | None:
+    """The number as float() takes it, and the decimal mark that it shows."""
+    marks = [mark for mark in digits if mark in ".,"]
+    grouped_only = len(marks) > 1 and len(set(marks)) == 1
+    decimal = "" if not marks or grouped_only else marks[-1]
+    whole, _, fraction = digits.rpartition(decimal) if decimal else (digits, "", "")
+    sound = re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ’_])\d{3}(\1\d{3})*", whole)
+    if not sound or not re.fullmatch(r"\d*", fraction) or (decimal and decimal in whole):
+        return None
+    shows = {".": ",", ",": "."}[marks[0]] if grouped_only else decimal
+    return re.sub(r"\D", "", whole) + "." + fraction, shows
+
+
+@lru_cache(maxsize=4096)
+def parse_number(text: str) -> Number | None:
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip(" \t'\u200b\ufeff")
+    bracketed = text.startswith("(") and text.endswith(")")
+    match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)
+    if not match or not (parts := _split(match[2].strip())):
+        return None
+    unit = match[5] or ""
+    if unit and not (find_unit(unit) or is_bare_pressure(unit)):
+        return None
+    value = float(parts[0] + (match[3] or ""))
+    value = -value if bracketed or "-" in (match[1], match[4]) else value
+    if not match[3] and _TWO_WAYS.fullmatch(match[2].strip()):
+        return Number(value, "", parts[1], unit)
+    return Number(value, parts[1], "", unit)
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    return {number.shows for text in texts if (number := parse_number(text)) and number.shows}
+
+
+class NumberReader:
+    """Reads one column, block after block."""
+
+    def __init__(self, place: str, stated_mark: str | None, file_marks: set[str]) -> None:
+        self._place, self._stated_mark, self._file_marks = place, stated_mark, file_marks
+        self._marks: set[str] = set()
+
+    def _decimal_mark(self, doubtful_mark: str, example: str) -> str:
+        for marks in ({self._stated_mark or ""} - {""}, self._marks, self._file_marks):
+            if len(marks) == 1:
+                return next(iter(marks))
+        if doubtful_mark == ".":
+            return "."
+        raise InputError(
+            f"{self._place}: the comma in '{example}' could mark decimals or thousands; "
+            "say which with --decimal comma or --decimal point"
+        )
+
+    def _read_one(self, text: str, unit: Unit | None) -> tuple[float, int]:
+        number = parse_number(text)
+        if number is None:
+            return math.nan, 0
+        self._marks.update(number.shows)
+        own = find_unit(number.unit)
+        if own and own != unit:  # a cell's own unit counts, if it is of the column's kind
+            if unit is None or own.kind != unit.kind or number.doubtful_mark:
+                return math.nan, 0
+            return unit.from_working(own.to_working(number.value)), 0
+        return number.value, ord(number.doubtful_mark or "\0")
+
+    def read(self, cells: Cells, unit: Unit | None = None) -> Floats:
+        lines = cells.characters(_EXACT_DIGITS + 12)
+        digits = lines - np.uint8(ord("0"))
+        is_digit = digits < 10
+        is_mark = (lines | 2) == ord(".")  # a point or a comma
+        values, scale = np.zeros(len(cells)), is_digit * np.uint8(9) + np.uint8(1)
+        digits *= is_digit
+        decimals, mark = np.zeros((2, len(cells)), np.uint8)
+        for at in range(len(lines)):
+            values *= scale[at]
+            values += digits[at]
+            decimals += is_digit[at] & (mark > 0)
+            mark |= lines[at] * is_mark[at]
+        values /= _POWERS[decimals]
+        negative = lines[0] == ord("-")
+        np.negative(values, out=values, where=negative)
+        count, marks = is_digit.sum(axis=0, dtype=np.uint8), is_mark.sum(axis=0, dtype=np.uint8)
+        plain = (count + marks + negative == cells.lengths) & (marks <= 1) & (count > 0)
+        first = np.where(negative, lines[min(1, len(lines) - 1)], lines[0])
+        two_ways = plain & (decimals == 3) & (count > 3) & (count <= 6) & (first != ord("0"))
+        doubtful, shown = mark * two_ways, mark * (plain & ~two_ways)
+        self._marks.update(sign for sign in ".," if (shown == ord(sign)).any())
+
+        long = np.flatnonzero(plain & (count > _EXACT_DIGITS))
+        values[long] = [float(cell.replace(b",", b".")) for cell in cells[long].raw()]
+        if (odd := np.flatnonzero(~plain)).size:
+            texts, which = cells[odd].distinct()
+            found = np.array([self._read_one(text, unit) for text in texts])
+            values[odd], doubtful[odd] = found[which].T
+        for sign in ".,":
+            rows = doubtful == ord(sign)
+            if rows.any() and self._decimal_mark(sign, cells.text(int(rows.argmax()))) != sign:
+                values[rows] = np.rint(values[rows] * 1000)
+        values[np.isinf(values)] = np.nan
+        return values

@@ -1,0 +1,122 @@
+"""Timed values kept in a scratch file, so that a log of any length fits in memory, and merged."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from flowcomp.errors import InputError
+from flowcomp.metrology.arrays import Floats, Ints
+from flowcomp.replay.options import Tally
+
+BLOCK_ROWS = 8192
+MAX_UNORDERED_ROWS = 20_000_000  # these are sorted in memory
+_LINES_PER_FILE = 10**10
+
+
+class Series:
+    """Values that share their times. A row is its time, its file and line, then the values."""
+
+    def __init__(self, names: list[str], scratch: Path) -> None:
+        self.names = names
+        self.rows = 0
+        self.first_ms = self.last_ms = -np.inf
+        with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as file:
+            self._path = Path(file.name)
+        self._ordered = True
+        self._spacings: list[Floats] = []
+        self._files: list[str] = []
+        self._last_row = np.full(2 + len(names), np.nan)
+
+    def append(self, file: str, lines: Ints, time_ms: Ints, values: list[Floats], tally: Tally) -> None:
+        if self._files[-1:] != [file]:
+            self._files.append(file)
+        places = lines + (len(self._files) - 1) * _LINES_PER_FILE
+        self._store(np.column_stack([time_ms, places, *values]).astype(np.float64, copy=False), tally)
+
+    def _store(self, block: Floats, tally: Tally) -> None:
+        """Of rows with one time, the first counts."""
+        steps = np.diff(block[:, 0], prepend=self._last_row[0])
+        if (repeated := steps == 0).any():
+            before = np.vstack([self._last_row, block[:-1]])[repeated, 2:]
+            again = block[repeated]
+            same = ((again[:, 2:] == before) | (np.isnan(again[:, 2:]) & np.isnan(before))).all(axis=1)
+            files, lines = np.divmod(again[:, 1].astype(np.int64), _LINES_PER_FILE)
+            for reason, rows in (("repeats a row", same), ("repeats a time with other values", ~same)):
+                for number, name in enumerate(self._files):
+                    tally.skip(reason, name, lines[rows & (files == number)])
+            block, steps = block[~repeated], steps[~repeated]
+        if len(block):
+            self._ordered &= not (steps < 0).any()
+            self._spacings.append(steps[steps > 0][:: max(steps.size // 1000, 1)].copy())
+            self.first_ms = self.first_ms if self.rows else block[0, 0]
+            self.rows, self.last_ms, self._last_row = self.rows + len(block), block[-1, 0], block[-1].copy()
+            with self._path.open("ab") as file:
+                file.write(np.ascontiguousarray(block).data)
+
+    def finish(self, tally: Tally) -> None:
+        if self._ordered:
+            return
+        where = ", ".join(self._files)
+        if self.rows > MAX_UNORDERED_ROWS:
+            raise InputError(f"{where}: over {MAX_UNORDERED_ROWS} rows are out of order; sort by time")
+        table = np.fromfile(self._path).reshape(self.rows, -1)
+        order = table[:, 0].argsort(kind="stable")
+        self._path.unlink()
+        self.rows, self._spacings, self._last_row[0] = 0, [], np.nan
+        for start in range(0, order.size, BLOCK_ROWS):
+            self._store(table[order[start : start + BLOCK_ROWS]], tally)
+        tally.notes.append(f"{where}: the rows were not in time order, and have been sorted")
+
+    def spacing_s(self, share: float) -> float:
+        spacings = np.concatenate([np.zeros(0), *self._spacings])
+        return float(np.quantile(spacings, share, method="lower")) / 1000 if spacings.size else 0.0
+
+    def patience_s(self) -> float:
+        """How long a pause is still usual here. Series written on change have long ones."""
+        regular = self.spacing_s(0.8) <= 1.2 * self.spacing_s(0.3)
+        return max(10.0, 5 * self.spacing_s(0.5) if regular else 20 * self.spacing_s(0.9))
+
+    def blocks(self) -> Iterator[Floats]:
+        """Each with a line for the times, the places, and each value."""
+        width = 2 + len(self.names)
+        with self._path.open("rb") as file:
+            while (block := np.fromfile(file, count=BLOCK_ROWS * width)).size:
+                yield block.reshape(-1, width).T.copy()
+
+
+def merge(
+    all_series: list[Series], holds_s: list[float]
+) -> Iterator[tuple[Floats, dict[str, Floats], dict[str, Floats]]]:
+    """A row for every time in any series, with each series' last value held up to its limit.
+
+    Yields the times, the values, and each value's age in milliseconds.
+    """
+    readers = [series.blocks() for series in all_series]
+    if len(all_series) == 1:
+        for block in readers[0]:
+            values = dict(zip(all_series[0].names, block[2:], strict=True))
+            yield block[0], values, dict.fromkeys(values, np.zeros(block.shape[1]))
+        return
+    # Each buffer's first column is the last row used, or else a stand-in from long ago.
+    buffers = [np.full((2 + len(series.names), 1), -1e18) for series in all_series]
+    while True:
+        for at, reader in enumerate(readers):
+            if buffers[at].shape[1] == 1 and (more := next(reader, None)) is not None:
+                buffers[at] = np.hstack([buffers[at], more])
+        ends = [buffer[0, -1] for buffer in buffers if buffer.shape[1] > 1]
+        if not ends:
+            return
+        time_ms = np.unique(np.concatenate([buffer[0, 1:] for buffer in buffers]))
+        time_ms = time_ms[time_ms <= min(ends)]
+        values, ages = {}, {}
+        for at, (series, hold_s) in enumerate(zip(all_series, holds_s, strict=True)):
+            rows = buffers[at][0].searchsorted(time_ms, side="right") - 1
+            held = buffers[at].take(rows, axis=1)
+            age_ms = time_ms - held[0]
+            held[2:, age_ms > hold_s * 1000] = np.nan
+            values.update(zip(series.names, held[2:], strict=True))
+            ages.update(dict.fromkeys(series.names, np.minimum(age_ms, hold_s * 1000)))
+            buffers[at] = buffers[at][:, rows[-1] :]
+        yield time_ms, values, ages

@@ -1,0 +1,96 @@
+"""The run to recalculate: a configuration's, or a bare fluid's, with the user's changes."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flowcomp.config.document import ConfigError, Document, Place
+from flowcomp.config.loader import default_max_gap_s, load_config, load_settings
+from flowcomp.config.run_models import Run
+from flowcomp.config.runs import Source, build_spec, given_inputs
+from flowcomp.config.station_models import Station
+from flowcomp.config.validation import validate
+from flowcomp.errors import InputError, suggest
+from flowcomp.metering.spec import INPUT_KINDS, RunSpec
+from flowcomp.metrology.units import Quantity, parse_quantity
+
+_RUN_KEYS = {str(field.alias) for field in Run.model_fields.values()} - {"number", "inputs", "fluid"}
+_STATION_KEYS = {"timezone", "atmosphere", "contract_hour"}
+
+
+@dataclass
+class Setup:
+    name: str
+    run: Run
+    station: Station
+    constants: dict[str, Quantity]
+    wanted: list[str]  # the inputs that the configuration polls
+    live: RunSpec | None  # as the daemon would have it, where the points are sound
+
+    @property
+    def zone_is_stated(self) -> bool:
+        return "timezone" in self.station.model_fields_set
+
+    @property
+    def live_max_gap_s(self) -> float:
+        return self.run.max_gap_s or default_max_gap_s(self.station)
+
+    def spec(self, sources: Mapping[str, Source], max_gap_s: float) -> RunSpec:
+        problems: list[str] = []
+
+        def report(place: Place, message: str) -> None:
+            cure = f" (--set '{place[0]}=...')" if message.startswith("missing") and len(place) == 1 else ""
+            problems.append(f"{'.'.join(map(str, place))}: {message}{cure}")
+
+        found = build_spec(self.run, self.station, {**sources, **self.constants}, max_gap_s, report)
+        if problems:
+            raise InputError("\n".join(problems))
+        return found
+
+
+def _changed(section: Any, required: dict[str, str], changes: dict[str, str]) -> Any:
+    """A section with some keys read anew from text."""
+    model = section if isinstance(section, type) else type(section)
+    document = Document("", data=required | changes)
+    parsed, _ = validate(model, document)
+    if parsed is None or document.problems:
+        raise InputError("\n".join(f"{p.key}: {p.message}" for p in document.problems))
+    if isinstance(section, type):
+        return parsed
+    names = [name for name in parsed.model_fields_set if model.model_fields[name].alias in changes]
+    return section.model_copy(update={name: getattr(parsed, name) for name in names})
+
+
+def make_setup(
+    config_path: Path | None, run_name: str | None, fluid: str | None, settings: dict[str, str]
+) -> Setup:
+    known = [*INPUT_KINDS, *_RUN_KEYS, *_STATION_KEYS]
+    for key in settings.keys() - set(known):
+        raise InputError(f"--set: there is no input or setting '{key}'; {suggest(key, sorted(known))}")
+    run: Any = Run
+    station: Any = Station
+    live = None
+    if config_path:
+        config = load_settings(config_path)
+        if run_name is None and len(config.runs) != 1:
+            raise InputError(f"{config_path} has runs {', '.join(config.runs)}; choose one with --run")
+        run_name = run_name or next(iter(config.runs))
+        if run_name not in config.runs:
+            raise InputError(f"{config_path} has no run '{run_name}'; {suggest(run_name, config.runs)}")
+        run, station = config.runs[run_name], config.station
+        with contextlib.suppress(ConfigError):
+            live = load_config(config_path).runs[run_name].spec
+    required = {"number": "1", "fluid": fluid or run.fluid}
+    run = _changed(run, required, {key: settings[key] for key in settings.keys() & _RUN_KEYS})
+    station = _changed(station, {}, {key: settings[key] for key in settings.keys() & _STATION_KEYS})
+    given = {name: entry.source for name, entry in given_inputs(run).items()}
+    for name in settings.keys() & INPUT_KINDS:
+        try:
+            given[name] = parse_quantity(settings[name], INPUT_KINDS[name])
+        except InputError as error:
+            raise InputError(f"--set {name}: {error}") from None
+    constants = {name: source for name, source in given.items() if isinstance(source, Quantity)}
+    wanted = [name for name in given if name not in constants]
+    return Setup(run_name or run.fluid, run, station, constants, wanted, live)

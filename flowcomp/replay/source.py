@@ -1,0 +1,109 @@
+"""Any input as blocks of whole UTF-8 lines, whatever its packing, encoding and line ends."""
+
+import codecs
+import gzip
+import re
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO
+
+from flowcomp.errors import InputError
+from flowcomp.replay.options import FileOptions
+from flowcomp.text import detect_encoding
+
+MAX_LINE_BYTES = 256 * 1024
+_BLOCK_BYTES = 1024 * 1024
+_GZIP, _ZIP, _OLD_OFFICE = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def _copy(file: IO[bytes] | gzip.GzipFile, scratch: Path) -> Path:
+    with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as copy:
+        shutil.copyfileobj(file, copy)
+    return Path(copy.name)
+
+
+class Source:
+    """It can be read more than once, so a pipe or a workbook is first copied to `scratch`."""
+
+    def __init__(self, path: Path, options: FileOptions, scratch: Path) -> None:
+        self.name = "stdin" if str(path) == "-" else path.name
+        self.stem = Path(self.name.removesuffix(".gz")).stem
+        self.path, self._encoding = path, options.encoding
+        try:
+            if str(path) == "-":
+                self.path = _copy(sys.stdin.buffer, scratch)
+            elif not path.is_file():
+                with path.open("rb") as pipe:
+                    self.path = _copy(pipe, scratch)
+            start = next(self._chunks(lambda _: None), b"")
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        if start.startswith(_OLD_OFFICE):
+            raise InputError(f"{self.name} is an old or locked workbook; save it as .xlsx or CSV")
+        if start.startswith(_ZIP):
+            from flowcomp.replay.workbook import to_text  # openpyxl is slow to import
+
+            self.path = to_text(self._unpacked(scratch), self.name, options, scratch)
+            self._encoding = "utf-8"
+        self._encoding = self._encoding or detect_encoding(start)
+        try:
+            b"".decode(codecs.lookup(self._encoding or "").name)
+        except LookupError:
+            raise InputError(
+                f"{self.name} is not text in a known encoding; give CSV, TSV or XLSX, "
+                "or name its --encoding, such as cp1251"
+            ) from None
+        self.size = self.path.stat().st_size
+
+    def _is_gzipped(self) -> bool:
+        with self.path.open("rb") as file:
+            return file.read(2) == _GZIP
+
+    def _unpacked(self, scratch: Path) -> Path:
+        if not self._is_gzipped():
+            return self.path
+        with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as copy:
+            for chunk in self._chunks(lambda _: None):
+                copy.write(chunk)
+                if copy.tell() > 20 * self.path.stat().st_size + _BLOCK_BYTES:
+                    raise InputError(f"{self.name} expands more than any workbook; save it as CSV")
+        return Path(copy.name)
+
+    def _chunks(self, advance: Callable[[int], None]) -> Iterator[bytes]:
+        with self.path.open("rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if self._is_gzipped() else raw
+            done = 0
+            try:
+                while chunk := file.read(_BLOCK_BYTES):
+                    advance(raw.tell() - done)
+                    done = raw.tell()
+                    yield chunk
+            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                raise InputError(f"{self.name} is a damaged gzip file ({error}); copy it anew") from None
+
+    def blocks(self, advance: Callable[[int], None] = lambda _: None) -> Iterator[bytes]:
+        """Only the last block can lack a line end, and then it holds the last line as well."""
+        decoder = codecs.getincrementaldecoder(self._encoding or "")(errors="replace")
+        ready, rest = b"", b""
+        for chunk in self._chunks(advance):
+            text = rest + (chunk if self._encoding == "utf-8" else decoder.decode(chunk).encode())
+            # A CR at the very end may be half of a line end.
+            kept = text[len(text.rstrip(b"\r")) :][-2:]
+            text = text.rstrip(b"\r") if kept else text
+            if b"\r" in text:
+                text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            end = text.rfind(b"\n") + 1
+            samples = range(0, len(text) - MAX_LINE_BYTES, MAX_LINE_BYTES // 2)
+            if any(text.find(b"\n", at, at + MAX_LINE_BYTES) < 0 for at in samples):
+                raise InputError(
+                    f"{self.name} has a line of over {MAX_LINE_BYTES // 1024} kB; is it a table?"
+                )
+            if ready and end:
+                yield ready
+            ready, rest = text[:end] or ready, text[end:] + kept
+        if last := ready + re.sub(rb"\r+", b"\n", rest.rstrip(b"\x1a\0")):
+            yield last

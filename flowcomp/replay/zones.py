@@ -1,0 +1,54 @@
+"""Local clock times to UTC, through the hour that is skipped and the hour that is repeated."""
+
+import numpy as np
+
+from flowcomp.metering import calendar
+from flowcomp.metering.calendar import DAY_MS, HOUR_MS, offsets_ms
+from flowcomp.metrology.arrays import Ints, Mask
+
+
+class Localiser:
+    """For one series. In a repeated hour, the second pass begins where the clock turns back."""
+
+    def __init__(self, zone: str, newest_first: bool) -> None:
+        self._zone, self._direction = zone, -1 if newest_first else 1
+        self._before_ms = [0, 0]  # the last two times that differed
+        self._turned_ms = 0
+
+    def _is_second_pass(self, local_ms: int, shift_ms: int) -> bool:
+        earlier_ms, last_ms = self._before_ms
+        moved_ms = (local_ms - last_ms) * self._direction
+        # The same time again is a repeated row, unless rows are as far apart as the shift.
+        turns = moved_ms < 0 or (moved_ms == 0 and abs(last_ms - earlier_ms) >= shift_ms)
+        if turns and abs(moved_ms) <= shift_ms:
+            self._turned_ms = local_ms
+        return (abs(local_ms - self._turned_ms) <= shift_ms) == (self._direction > 0)
+
+    def _remember(self, local_ms: Ints) -> None:
+        for time_ms in local_ms.tolist():
+            if time_ms != self._before_ms[1]:
+                self._before_ms = [self._before_ms[1], time_ms]
+
+    def to_utc(self, local_ms: Ints) -> tuple[Ints, Mask]:
+        """The instants, and which times the zone's clocks ever showed."""
+        before, after = (offsets_ms(local_ms + shift, self._zone) for shift in (-DAY_MS, DAY_MS))
+        utc_ms, exists = local_ms - before, np.ones(local_ms.size, bool)
+        seen = 0
+        if (before != after).any():
+            as_before = offsets_ms(utc_ms, self._zone) == before
+            as_after = offsets_ms(local_ms - after, self._zone) == after
+            exists, late = as_before | as_after, ~as_before
+            for row in np.flatnonzero(as_before & as_after & (before != after)).tolist():
+                self._remember(local_ms[max(seen, row - 4) : row])
+                seen = row
+                late[row] = self._is_second_pass(int(local_ms[row]), int(before[row] - after[row]))
+            utc_ms = np.where(late, local_ms - after, utc_ms)
+        self._remember(local_ms[max(seen, local_ms.size - 4) :])
+        return utc_ms, exists
+
+
+def looks_like_autumn(before_ms: int, after_ms: int, spacing_ms: float) -> bool:
+    """Whether two rows running, in a file of no stated zone, show clocks being put back."""
+    moment = calendar.local(after_ms, "UTC")
+    in_season = moment.month in (3, 4, 9, 10, 11) and moment.weekday() == 6 and moment.hour <= 3
+    return in_season and abs(before_ms + spacing_ms - after_ms - HOUR_MS) <= spacing_ms / 2
