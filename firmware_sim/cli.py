@@ -40,7 +40,7 @@ async def _serve(scenario: Scenario, folder: Path, duration_s: float | None, tie
     if duration_s is not None:
         loop.call_later(duration_s, stop.set)
     if tied:
-        loop.add_reader(0, lambda: os.read(0, 4096) or stop.set())
+        loop.add_reader(0, lambda: None if os.read(0, 4096) else stop.set())
     servers = make_servers(scenario, folder)
     try:
         for server in servers.values():

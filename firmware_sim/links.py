@@ -26,7 +26,9 @@ class Server:
         self._sending: set[asyncio.Task[None]] = set()
         self._wire = asyncio.Lock()
 
-    async def _send(self, parts: list[tuple[float, bytes]], write: Callable[[bytes], object]) -> None:
+    async def _send(
+        self, parts: list[tuple[float, bytes]], write: Callable[[bytes], object]
+    ) -> None:
         """A late reply doesn't hold up later ones, but no two share the wire at once."""
         byte_s = _BITS_PER_BYTE / self._link.baud if self._link.baud else 0.0
         await asyncio.sleep(parts[0][0] + 11.5 * byte_s)  # the request's own time, and a silence
@@ -61,10 +63,15 @@ class Server:
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._closers.add(writer.close)
         buffer = bytearray()
+
+        def write(data: bytes) -> None:
+            if not writer.is_closing():
+                writer.write(data)
+
         with contextlib.suppress(OSError, asyncio.CancelledError):
             while data := await reader.read(4096):
                 buffer += data
-                if not self._received(buffer, lambda b: writer.is_closing() or writer.write(b)):
+                if not self._received(buffer, write):
                     break
         self._closers.discard(writer.close)
         writer.close()

@@ -28,7 +28,9 @@ class Recording:
         for number, line in enumerate(lines, 1):
             cells = line.split(next((mark for mark in ";\t" if mark in line), ","))
             try:
-                rows.append((_seconds(cells[0].strip()), float(cells[column - 1].replace(",", "."))))
+                rows.append(
+                    (_seconds(cells[0].strip()), float(cells[column - 1].replace(",", ".")))
+                )
             except (ValueError, IndexError):
                 if number > 1 and line.strip():  # the first line may be a header
                     raise ScenarioError(

@@ -23,11 +23,11 @@ class Signal(Section):
     value: float = 0.0
     drift_per_h: float = 0.0
     amplitude: float = 0.0
-    period_s: float = Field(60.0, gt=0)
+    period_s: float = Field(default=60.0, gt=0)
     steps: dict[float, float] = {}  # from this second on, this value
-    noise: float = Field(0.0, ge=0)
+    noise: float = Field(default=0.0, ge=0)
     file: str | None = None  # a recording of times and values, added to `value`
-    column: int = Field(2, ge=2)
+    column: int = Field(default=2, ge=2)
 
     @model_validator(mode="before")
     @classmethod
@@ -41,7 +41,7 @@ class Process(Section):
     flow_m3_h: Signal = Signal()
     density_15_kg_m3: Signal | None = None  # crude oil, whose density follows the line's conditions
     density_kg_m3: Signal | None = None  # or the density as it is read
-    pulses_per_m3: float = Field(1000.0, gt=0)
+    pulses_per_m3: float = Field(default=1000.0, gt=0)
 
 
 SignalName = Literal[
@@ -61,9 +61,9 @@ class Register(Section):
     address: int = Field(ge=0, le=65535)
     signal: SignalName | None = None  # with none, the register holds `offset`
     table: Literal["holding", "input"] = "holding"
-    type: Literal[
-        "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"
-    ] = "float32"
+    type: Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"] = (
+        "float32"
+    )
     byte_order: Literal["ABCD", "CDAB", "BADC", "DCBA"] = "ABCD"
     scale: float = 1.0  # register = signal * scale + offset
     offset: float = 0.0
@@ -97,12 +97,12 @@ class Fault(Section):
     """Times are real seconds from the start, whatever the speed."""
 
     kind: FaultKind
-    from_s: float = Field(0.0, ge=0)
+    from_s: float = Field(default=0.0, ge=0)
     to_s: float = float("inf")
-    every_s: float | None = Field(None, gt=0)  # repeat the schedule
-    rate: float = Field(1.0, ge=0, le=1)  # the share of requests that it strikes
+    every_s: float | None = Field(default=None, gt=0)  # repeat the schedule
+    rate: float = Field(default=1.0, ge=0, le=1)  # the share of requests that it strikes
     delay_s: float | tuple[float, float] = 1.0
-    code: int = Field(4, ge=1, le=255)
+    code: int = Field(default=4, ge=1, le=255)
     value: float = -9999.0
 
     def is_due(self, elapsed_s: float) -> bool:
@@ -113,7 +113,7 @@ class Link(Section):
     tcp: Annotated[str, Field(pattern=r"^[\w.-]+:\d{1,5}$")] | None = None
     rtu_over_tcp: Annotated[str, Field(pattern=r"^[\w.-]+:\d{1,5}$")] | None = None
     pty: str | None = None
-    baud: int | None = Field(None, ge=300)  # pace the bytes as a wire would
+    baud: int | None = Field(default=None, ge=300)  # pace the bytes as a wire would
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -126,7 +126,9 @@ class Device(Section):
     link: str
     unit_id: int = Field(ge=0, le=255)
     process: str
-    model: Literal["siemens-fc410", "krohne-mfc400", "keller-series-30", "owen-mv210-101"] | None = None
+    model: (
+        Literal["siemens-fc410", "krohne-mfc400", "keller-series-30", "owen-mv210-101"] | None
+    ) = None
     registers: list[Register] = []
     holes_read_zero: bool = False  # else an unmapped register gives exception 02
     faults: list[Fault] = []
@@ -134,7 +136,7 @@ class Device(Section):
 
 class Scenario(Section):
     seed: int = 0
-    speed: float = Field(1.0, gt=0)  # process seconds in one real second
+    speed: float = Field(default=1.0, gt=0)  # process seconds in one real second
     processes: dict[str, Process]
     links: dict[str, Link] = {}
     devices: dict[str, Device] = {}

@@ -6,7 +6,17 @@ from typing import NamedTuple
 from firmware_sim.scenario import Fault
 
 # A reply suffers at most one of these, the first that strikes. Echo, junk and split come on top.
-_EXCLUSIVE = ("silent", "drop", "late", "bad_crc", "short", "long", "wrong_unit", "busy", "exception")
+_EXCLUSIVE = (
+    "silent",
+    "drop",
+    "late",
+    "bad_crc",
+    "short",
+    "long",
+    "wrong_unit",
+    "busy",
+    "exception",
+)
 _SPLIT_PAUSE_S = 0.002
 
 

@@ -42,7 +42,12 @@ def _line(config: Config) -> list[object]:
 
 
 class Daemon:
-    def __init__(self, config: Config, on_cycle: Callable[[Station], None] | None = None, reloads: bool = True) -> None:
+    def __init__(
+        self,
+        config: Config,
+        on_cycle: Callable[[Station], None] | None = None,
+        reloads: bool = True,
+    ) -> None:
         """Unless it `reloads`, SIGHUP stops it, as when its terminal closes."""
         self.station = Station(config)
         self._on_cycle, self._reloads = on_cycle, reloads
@@ -104,9 +109,12 @@ class Daemon:
         if old is None or _line(old) != _line(config):
             if self._rtu:
                 self._rtu.close()
-            self._rtu = RtuServer(config.scada, lambda: self.snapshot) if config.scada.serial else None
-        for modbus in filter(None, (self._tcp, self._rtu)):
-            modbus.settings = config.scada
+            self._rtu = (
+                RtuServer(config.scada, lambda: self.snapshot) if config.scada.serial else None
+            )
+        for modbus in (self._tcp, self._rtu):
+            if modbus:
+                modbus.settings = config.scada
 
     async def _connect(self, config: Config) -> None:
         """Start the buses. One whose settings and points are unchanged goes on undisturbed."""
@@ -119,7 +127,8 @@ class Daemon:
         for name in wanted.keys() - self._buses.keys():
             self._buses[name] = wanted[name], self._spawn(wanted[name].run())
         self.station.devices = {
-            name: self._buses[device.bus][0].devices[name] for name, device in config.devices.items()
+            name: self._buses[device.bus][0].devices[name]
+            for name, device in config.devices.items()
         }
 
     async def _poll(self, until_s: float, next_tick_s: float) -> None:
@@ -241,6 +250,7 @@ class Daemon:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        for server in filter(None, (self._tcp, self._web)):
-            await server.close()
+        for server in (self._tcp, self._web):
+            if server:
+                await server.close()
         await self.station.close(cause or "an internal error", clean=cause is not None)

@@ -75,7 +75,9 @@ def _explain(line: SerialSettings, error: Exception) -> str:
     if code in (errno.EACCES, errno.EPERM):
         return "no permission; run 'sudo usermod -aG dialout $USER' and log in again"
     if code in (errno.EBUSY, errno.EAGAIN):
-        return f"the port is in use; stop the program or serial console that has it ('fuser {port}')"
+        return (
+            f"the port is in use; stop the program or serial console that has it ('fuser {port}')"
+        )
     if line.rs485 and "RS485" in str(error):
         return "its driver has no RS-485 mode; remove 'rs485', as USB adapters switch by themselves"
     if isinstance(error, termios.error) and line.parity != "none":

@@ -29,7 +29,9 @@ def is_loopback(host: str) -> bool:
 
 def parse_endpoint(text: str, default_port: int | None = None) -> Endpoint:
     """Read `host:port`. A port alone is on loopback."""
-    match = re.fullmatch(r":?(\d+)|(?:\[([\da-fA-F:.]+)\]|([\w.-]{1,253}))(?::(\d+))?", text.strip())
+    match = re.fullmatch(
+        r":?(\d+)|(?:\[([\da-fA-F:.]+)\]|([\w.-]{1,253}))(?::(\d+))?", text.strip()
+    )
     port = match and int(match[1] or match[4] or default_port or 0)
     if not match or not port or port > 65535:
         raise InputError(f"'{text}' is not a host and port; write it like \"127.0.0.1:5020\"")

@@ -17,7 +17,11 @@ def detect_encoding(start: bytes) -> str | None:
             return encoding
     even, odd = start[:400:2].count(0), start[1:400:2].count(0)
     if even + odd > min(len(start), 400) // 16:
-        return None if min(even, odd) * 4 > max(even, odd) else f"utf-16-{'be' if even > odd else 'le'}"
+        return (
+            None
+            if min(even, odd) * 4 > max(even, odd)
+            else f"utf-16-{'be' if even > odd else 'le'}"
+        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:

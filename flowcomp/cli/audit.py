@@ -14,7 +14,9 @@ from flowcomp.store.reader import read_log
 
 @click.command("audit")
 @log_argument
-@click.option("--head", metavar="HEX", help="A chain head that SCADA kept: it must be in the chain.")
+@click.option(
+    "--head", metavar="HEX", help="A chain head that SCADA kept: it must be in the chain."
+)
 def command(db: Path, head: str | None) -> None:
     """Check the hash chain, and recompute all results and totals from the raw readings."""
     if head is not None and not re.fullmatch(r"[\da-fA-F]{16,64}", head):
@@ -26,7 +28,9 @@ def command(db: Path, head: str | None) -> None:
     for line in found.notes:
         note(f"note: {line}")
     if others := found.fingerprints - {fingerprint()}:
-        note(f"note: written under metrology {', '.join(sorted(others))}; checked by {fingerprint()}")
+        note(
+            f"note: written under metrology {', '.join(sorted(others))}; checked by {fingerprint()}"
+        )
     click.echo(
         f"{db} is sound: {found.rows} rows and {found.periods} periods recomputed, "
         f"{found.records} records chained\nchain head {found.head}"

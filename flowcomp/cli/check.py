@@ -44,7 +44,10 @@ def _show_plan(config: Config, name: str, bus: BusPoller) -> None:
     click.echo(f"  estimated bus time {needed_s * 1000:.0f} ms of a {cycle_s * 1000:g} ms cycle")
     if needed_s > cycle_s * POLL_SHARE:
         verdict = "cannot fit the cycle" if needed_s > cycle_s else "leaves the cycle little room"
-        note(f"warning: bus {name} {verdict}; lengthen the cycle, raise the baud rate, or set read_gap")
+        note(
+            f"warning: bus {name} {verdict}; "
+            "lengthen the cycle, raise the baud rate, or set read_gap"
+        )
 
 
 def _show_points(config: Config, buses: dict[str, BusPoller]) -> int:

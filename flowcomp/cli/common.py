@@ -24,9 +24,14 @@ output_option = click.option("-o", "--output", type=FILE, help="Write to this fi
 run_option = click.option("--run", "run_name", metavar="NAME", help="Only this run.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 from_option = click.option(
-    "--from", "since", metavar="T", help="From this time, such as 2026-03-01T08:00, in the station's zone."
+    "--from",
+    "since",
+    metavar="T",
+    help="From this time, such as 2026-03-01T08:00, in the station's zone.",
 )
-to_option = click.option("--to", "until", metavar="T", help="Up to this time, and not including it.")
+to_option = click.option(
+    "--to", "until", metavar="T", help="Up to this time, and not including it."
+)
 
 
 class QuantityType(click.ParamType):  # type: ignore[type-arg]
@@ -37,7 +42,9 @@ class QuantityType(click.ParamType):  # type: ignore[type-arg]
     def __init__(self, kind: Kind) -> None:
         self._kind = kind
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
         try:
             quantity = parse_quantity(value, PRESSURES if self._kind in PRESSURES else [self._kind])
         except InputError as error:
@@ -66,7 +73,9 @@ def note(message: str) -> None:
     click.echo(message, err=True)
 
 
-def print_table(rows: Iterable[Sequence[object]], right: Iterable[int] = (), file: TextIO | None = None) -> None:
+def print_table(
+    rows: Iterable[Sequence[object]], right: Iterable[int] = (), file: TextIO | None = None
+) -> None:
     click.echo("\n".join(aligned(rows, right)), file)
 
 

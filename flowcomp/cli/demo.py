@@ -102,7 +102,10 @@ async def _run(config: Config, duration_s: float | None) -> None:
 def command(duration: float | None) -> None:
     """Run a simulated station: oil on RTU, and two gases on TCP."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up even while starting
-    with tempfile.TemporaryDirectory(prefix="flowcomp-demo-") as name, _simulator(Path(name)) as links:
+    with (
+        tempfile.TemporaryDirectory(prefix="flowcomp-demo-") as name,
+        _simulator(Path(name)) as links,
+    ):
         ports = {"scada_port": _free_port(5020), "web_port": _free_port(8080)}
         path = Path(name) / "station.yaml"
         path.write_text(Template((_FILES / path.name).read_text()).substitute(links, **ports))
@@ -110,7 +113,8 @@ def command(duration: float | None) -> None:
         click.echo(
             f"Status page: http://127.0.0.1:{ports['web_port']}/\n"
             "Read the oil's temperature, pressures and densities as SCADA would:\n"
-            f"  mbpoll -m tcp -p {ports['scada_port']} -a 1 -0 -r {first} -c 8 -t 4:float -B -1 127.0.0.1\n"
+            f"  mbpoll -m tcp -p {ports['scada_port']} -a 1 -0 "
+            f"-r {first} -c 8 -t 4:float -B -1 127.0.0.1\n"
             "Ctrl-C stops the demo.\n"
         )
         asyncio.run(_run(load_config(path), duration))

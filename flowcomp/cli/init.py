@@ -58,7 +58,7 @@ log:
 """
 _SETTINGS = {
     CRUDE_OIL: "",
-    NATURAL_GAS: "    composition: {CH4: 96.5, C2: 2.0, N2: 1.5}   # mole percent: put yours here\n",
+    NATURAL_GAS: "    composition: {CH4: 96.5, C2: 2.0, N2: 1.5}   # yours, in mole percent\n",
     FIXED_Z: "    z_ratio: 1                     # Z at the line over Z at base\n",
 }
 _PHASE = "    phase: gas                     # or liquid\n"

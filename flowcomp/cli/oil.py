@@ -15,7 +15,9 @@ _TEMPERATURE, _PRESSURE = QuantityType(Kind.TEMPERATURE), QuantityType(Kind.GAUG
 @click.option("--density", required=True, type=QuantityType(Kind.DENSITY), help="As observed.")
 @click.option("--temperature", required=True, type=_TEMPERATURE, help="Of the observation.")
 @click.option("--pressure", default="0 MPa(g)", type=_PRESSURE, help="Of the observation.")
-@click.option("--hydrometer", type=click.Choice([15, 20]), help="A glass one, graduated at this °C.")
+@click.option(
+    "--hydrometer", type=click.Choice([15, 20]), help="A glass one, graduated at this °C."
+)
 @click.option("--to-temperature", default="20 degC", type=_TEMPERATURE, help="Of the result.")
 @click.option("--to-pressure", default="0 MPa(g)", type=_PRESSURE, help="Of the result.")
 @click.option("--method", default="formula", type=click.Choice(["formula", "table"]))

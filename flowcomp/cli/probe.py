@@ -44,14 +44,18 @@ def command(
 ) -> None:
     """Show a register in every type and byte order. It never writes."""
     words = asyncio.run(probe.read_around(_bus(link), unit_id, READ_FUNCTIONS[table], address))
-    print_table([("address", *sorted(words)), ("word", *(words[a].hex().upper() for a in sorted(words)))])
+    print_table(
+        [("address", *sorted(words)), ("word", *(words[a].hex().upper() for a in sorted(words)))]
+    )
     seen = {(view.type, view.byte_order): view.value for view in probe.views(words, address)}
     rows = [
         [kind, *(f"{seen[kind, o]:.10g}" if (kind, o) in seen else "" for o in probe.BYTE_ORDERS)]
         for kind in FORMATS
     ]
     click.echo()
-    print_table([[f"at {address}", *probe.BYTE_ORDERS], *(row for row in rows if row[1])], range(1, 5))
+    print_table(
+        [[f"at {address}", *probe.BYTE_ORDERS], *(row for row in rows if row[1])], range(1, 5)
+    )
     if expect is None:
         return
     found = probe.matches(words, address, expect, within / 100)
@@ -64,4 +68,6 @@ def command(
     for view in found:
         keys = f"table: {table}, address: {view.address}, type: {view.type}"
         keys += f", byte_order: {view.byte_order}" + f", scale: {view.scale:g}" * (view.scale != 1)
-        click.echo(f"  {view.value:<12.7g} {{{keys}}}" + "  (off by one)" * (view.address != address))
+        click.echo(
+            f"  {view.value:<12.7g} {{{keys}}}" + "  (off by one)" * (view.address != address)
+        )

@@ -50,21 +50,35 @@ def _tolerance(text: str) -> float:
 @click.option("--config", "config_path", type=common.FILE, help="Take the run from this file.")
 @common.run_option
 @click.option("--fluid", metavar="NAME", help="Or just name the fluid.")
-@click.option("--map", "maps", multiple=True, metavar="'INPUT=COLUMN[UNIT]'", help="An input's column.")
-@click.option("--set", "sets", multiple=True, metavar="'INPUT=Q'", help="A constant, or a run's key.")
+@click.option(
+    "--map", "maps", multiple=True, metavar="'INPUT=COLUMN[UNIT]'", help="An input's column."
+)
+@click.option(
+    "--set", "sets", multiple=True, metavar="'INPUT=Q'", help="A constant, or a run's key."
+)
 @click.option("--composition", metavar="CH4=96.5,...", help="Of natural gas, in mole percent.")
 @click.option("--period", type=click.Choice(["hour", "day"]), help="A row for each period.")
 @common.output_option
 @click.option("--report", type=common.FILE, metavar="FILE.html", help="Also write a page of plots.")
-@click.option("--compare", "compares", multiple=True, metavar="'RESULT=COLUMN[UNIT]'", help="Check a column against our result.")
+@click.option(
+    "--compare",
+    "compares",
+    multiple=True,
+    metavar="'RESULT=COLUMN[UNIT]'",
+    help="Check a column against our result.",
+)
 @click.option("--tolerance", default="0.01%", show_default=True, help="For --compare, relative.")
 @click.option("--hold", type=common.QuantityType(Kind.TIME), help="How long a merged value stands.")
 @click.option("--max-gap", metavar="Q", help="A longer pause is a gap, and is not integrated.")
 @click.option("--timezone", metavar="ZONE", help="Of times with no offset, and of the output.")
-@click.option("--time", "time_columns", metavar="COLUMN[,COLUMN]", help="The time, or date and time.")
+@click.option(
+    "--time", "time_columns", metavar="COLUMN[,COLUMN]", help="The time, or date and time."
+)
 @click.option("--time-format", metavar="FORMAT", help="epoch, epoch-ms, excel, or like %d.%m.%Y.")
 @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For dates like 03/04/2026.")
-@click.option("--decimal", type=click.Choice(list(_MARKS)), metavar="point|comma", help="For 1,234.")
+@click.option(
+    "--decimal", type=click.Choice(list(_MARKS)), metavar="point|comma", help="For 1,234."
+)
 @click.option("--encoding", metavar="NAME", help="Such as cp866, where it is not found.")
 @click.option("--sheet", metavar="NAME", help="Of a workbook.")
 @click.option("--long", "long_columns", metavar="TAG,VALUE", help="The columns of a long layout.")
@@ -87,10 +101,15 @@ def command(
     decimal: str | None,
     **of_files: str | None,
 ) -> None:
-    """Recalculate logged data: CSV, TSV or XLSX, gzipped or not, '-' for standard input, or our log."""
+    """Recalculate logged data.
+
+    FILES are CSV, TSV or XLSX, gzipped or not, '-' for standard input, or our own log.
+    """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # leave no scratch files behind
     shortcuts = {"composition": composition, "max_gap": max_gap, "timezone": timezone}
-    settings = _pairs("--set", sets, "INPUT=Q") | {key: text for key, text in shortcuts.items() if text}
+    settings = _pairs("--set", sets, "INPUT=Q") | {
+        key: text for key, text in shortcuts.items() if text
+    }
     mapped = _pairs("--map", maps, "INPUT=COLUMN[UNIT]")
     compared = _pairs("--compare", compares, "RESULT=COLUMN[UNIT]")
     comparisons = [Comparison(name, _tolerance(tolerance)) for name in compared]
@@ -105,7 +124,8 @@ def command(
         of_files["time_columns"] = mapped.pop("time")
     inputs = [*files, *filter(None, [config_path])]
     for target in filter(None, (output, report)):
-        refuse_to_replace(target, inputs + [output] * (target is report and output is not None))
+        refuse_to_replace(target, inputs)
+        inputs.append(target)
     setup = make_setup(config_path, run_name, fluid, settings) if config_path or fluid else None
     tally = Tally()
     with ExitStack() as stack:
@@ -116,7 +136,9 @@ def command(
         else:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flowcomp-")))
             options = FileOptions(decimal=decimal and _MARKS[decimal], **of_files)
-            tables = [Table(Source(path, options, scratch), options, n) for n, path in enumerate(files)]
+            tables = [
+                Table(Source(path, options, scratch), options, n) for n, path in enumerate(files)
+            ]
             choices = Choices(mapped, compared, run_name, hold, ["flowcomp", *sys.argv[1:]])
             size = sum(table.source.size for table in tables)
             with common.progress("reading", size, size > _LONG_BYTES) as advance:
@@ -124,7 +146,9 @@ def command(
         plots = Plots(stream)
         watchers = [one.add for one in comparisons] + [plots.add] * bool(page)
         replay = Replay(stream, file, period)
-        with common.progress("calculating", stream.rows, stream.rows > _LONG_ROWS and not file.isatty()) as advance:
+        with common.progress(
+            "calculating", stream.rows, stream.rows > _LONG_ROWS and not file.isatty()
+        ) as advance:
             replay.run(watchers, advance, properties=not period or bool(compared))
         lines = replay.summary(tally)
         lines += [line for one in comparisons for line in one.lines(stream.specs[0].timezone)]

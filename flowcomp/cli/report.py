@@ -43,7 +43,13 @@ def _write_events(
 ) -> None:
     header = ("record", "time", "run", "event", "details")
     rows = [
-        (str(e.seq), calendar.iso(e.time_ms, zone), e.run, e.name, describe_event(e.name, e.details))
+        (
+            str(e.seq),
+            calendar.iso(e.time_ms, zone),
+            e.run,
+            e.name,
+            describe_event(e.name, e.details),
+        )
         for e in log.events(*span)
         if run is None or e.run in (run, "")
     ]
@@ -60,7 +66,12 @@ def _write_events(
 @click.option("--period", "kind", type=click.Choice(KINDS), default="hour", show_default=True)
 @click.option("--events", is_flag=True, help="List the event log instead.")
 @click.option("--open", "with_open", is_flag=True, help="In CSV and HTML, add the open period too.")
-@click.option("--format", "form", type=click.Choice(["text", "csv", "html"]), help="By default as -o ends, else text.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "csv", "html"]),
+    help="By default as -o ends, else text.",
+)
 @common.run_option
 @common.from_option
 @common.to_option

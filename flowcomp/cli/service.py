@@ -25,9 +25,14 @@ def _quoted(path: Path) -> str:
 def unit(config: Config, user: str) -> str:
     python, path = Path(sys.executable), config.path.absolute()
     folder = config.log_path.resolve().parent
-    in_home = any(p.is_relative_to(home) for p in (python, python.resolve(), path, folder) for home in _HOMES)
+    in_home = any(
+        p.is_relative_to(home) for p in (python, python.resolve(), path, folder) for home in _HOMES
+    )
     ports = [line.serial for line in (*config.buses.values(), config.scada) if line.serial]
-    devices = [*_SERIAL_DEVICES, *(_quoted(Path(port)) for port in ports if port.startswith("/dev/"))]
+    devices = [
+        *_SERIAL_DEVICES,
+        *(_quoted(Path(port)) for port in ports if port.startswith("/dev/")),
+    ]
     watchdog_s = max(30, round(5 * config.settings.station.cycle_s))
     lines = f"""\
 [Unit]

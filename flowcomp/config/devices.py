@@ -54,7 +54,7 @@ def with_profile(device: Device, profile: Profile) -> Device:
 def _check_points(document: Document, removed: set[Place], name: str, device: Device) -> None:
     for point_name, point in device.points.items():
         place = ("devices", name, "points", point_name)
-        count = max(register_count(part.type) for part in (point, *point.status))
+        count = max(register_count(part.type) for part in point.parts)
         if point.address is None:
             if (*place, "address") not in removed:
                 document.report((*place, "address"), "missing; add the register's address")

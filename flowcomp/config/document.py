@@ -142,7 +142,8 @@ def parse_document(file: str, text: str) -> Document:
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
-                raise document.fail(event.start_mark.line + 1, f"nested over {MAX_DEPTH} levels")
+                line = event.start_mark.line + 1 if event.start_mark else 1
+                raise document.fail(line, f"nested over {MAX_DEPTH} levels")
         root = yaml.compose(document.text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         raise _explain_syntax(document, error) from None

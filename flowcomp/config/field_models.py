@@ -87,6 +87,11 @@ class Point(Section):
     status: Annotated[list[StatusCheck], ONE_OR_MORE] = option("Status registers to check", [])
     stuck_after_s: Duration | None = option("Fail a value that stays the same this long", None)
 
+    @property
+    def parts(self) -> list["Point | StatusCheck"]:
+        """All that must be read for one value."""
+        return [self, *self.status]
+
 
 class DeviceSettings(Section):
     byte_order: ByteOrder = option("Of its 32- and 64-bit values", "ABCD")
@@ -119,5 +124,6 @@ class Device(DeviceSettings):
         "On RTU, how late a reply may still come. By default 10 timeouts, and at least 2 s", None
     )
     pad_reads: bool = option(
-        "On RTU, after a timeout, read a few registers more to tell new replies from late ones", True
+        "On RTU, after a timeout, read a few registers more to tell new replies from late ones",
+        True,
     )

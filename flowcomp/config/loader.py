@@ -105,7 +105,9 @@ def _resolve_run(
         if isinstance(given.source, Quantity):
             sources[input_name] = given.source
             continue
-        found = _find_point(document, removed, (*place, "inputs", input_name), given.source, devices)
+        found = _find_point(
+            document, removed, (*place, "inputs", input_name), given.source, devices
+        )
         sources[input_name] = found[1] if found else None
         if found:
             points[input_name] = found[0]
@@ -118,7 +120,9 @@ def _resolve_run(
     if run.max_gap_s is not None and run.max_gap_s < cycle_s:
         report(("max_gap",), "is shorter than the cycle, so nothing would be totalled; raise it")
     max_gap_s = run.max_gap_s or default_max_gap_s(settings.station)
-    return RunConfig(run.number, build_spec(run, settings.station, sources, max_gap_s, report), points)
+    return RunConfig(
+        run.number, build_spec(run, settings.station, sources, max_gap_s, report), points
+    )
 
 
 def _check_names(document: Document, settings: Settings) -> None:

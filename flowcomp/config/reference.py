@@ -15,6 +15,12 @@ def json_schema() -> dict[str, Any]:
     for model, keys in _ONE_OR_MORE.items():
         for key in keys:
             field = definitions[model]["properties"][key]
-            many = field.pop("anyOf", None) or [{name: field.pop(name) for name in ("type", "items")}]
+            many = field.pop("anyOf", None) or [
+                {name: field.pop(name) for name in ("type", "items")}
+            ]
             field["anyOf"] = [many[0]["items"], *many]
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "flowcomp"}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "title": "flowcomp",
+    }

@@ -89,7 +89,9 @@ class _Builder:
         if kind not in INPUT_KINDS[name]:
             wanted = " or ".join(f"{kind.value}" for kind in INPUT_KINDS[name])
             what = source if isinstance(source, Quantity) else source.name
-            self.report(place, f"{what} measures {kind.noun}, but {name} needs a unit like {wanted}")
+            self.report(
+                place, f"{what} measures {kind.noun}, but {name} needs a unit like {wanted}"
+            )
             return None
         valid = None
         if given and given.valid:
@@ -187,9 +189,9 @@ def build_spec(
     builder.check_keys(set(sources))
     given = given_inputs(run)
     inputs = {
-        name: spec
+        name: built
         for name in INPUT_KINDS
-        if (source := sources.get(name)) and (spec := builder.input(name, given.get(name), source))
+        if (source := sources.get(name)) and (built := builder.input(name, given.get(name), source))
     }
     flow = sources.get("flow")
     wrap = flow.wrap if isinstance(flow, Source) else None

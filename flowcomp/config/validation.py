@@ -52,10 +52,9 @@ def _existing(data: Any, place: Place) -> tuple[Place, Any]:
     """The part of pydantic's path that the data has, and the value there."""
     found: list[str | int] = []
     for step in place:
-        if (isinstance(data, dict) and step in data) or (
-            isinstance(data, list) and isinstance(step, int) and step < len(data)
-        ):
-            data = data[step]
+        members = dict(enumerate(data)) if isinstance(data, list) else data
+        if isinstance(members, dict) and step in members:
+            data = members[step]
             found.append(step)
     return tuple(found), data
 

@@ -15,8 +15,15 @@ from flowcomp.modbus import ExceptionCode
 
 _PATIENT_FAILURES = 3  # this many in a row are retried at once, and then the back-off begins
 _MAX_BACKOFF_S = 3.0  # so that a device that returns is read within 5 s
-_SILENT_BEHIND_GATEWAY = (ExceptionCode.GATEWAY_PATH_UNAVAILABLE, ExceptionCode.GATEWAY_TARGET_SILENT)
-_REFUSALS = (ExceptionCode.ILLEGAL_FUNCTION, ExceptionCode.ILLEGAL_ADDRESS, ExceptionCode.ILLEGAL_VALUE)
+_SILENT_BEHIND_GATEWAY = (
+    ExceptionCode.GATEWAY_PATH_UNAVAILABLE,
+    ExceptionCode.GATEWAY_TARGET_SILENT,
+)
+_REFUSALS = (
+    ExceptionCode.ILLEGAL_FUNCTION,
+    ExceptionCode.ILLEGAL_ADDRESS,
+    ExceptionCode.ILLEGAL_VALUE,
+)
 
 
 class DeviceState(IntEnum):

@@ -49,7 +49,10 @@ class Framing:
 
     def _build(self, unit_id: int, read: Read) -> bytes:
         request = _REQUESTS[read.function](
-            dev_id=unit_id, transaction_id=self.transaction, address=read.address, count=read.quantity
+            dev_id=unit_id,
+            transaction_id=self.transaction,
+            address=read.address,
+            count=read.quantity,
         )
         return self._framer.buildFrame(request)
 

@@ -59,7 +59,8 @@ class Link:
         except JobError as error:
             self.problem = str(error)
         except OSError as error:
-            why = os.strerror(error.errno) if (error.errno or 0) > 0 else str(error) or "no answer"
+            code = error.errno or 0
+            why = os.strerror(code) if code > 0 else str(error) or "no answer"
             self.problem = f"cannot connect to {endpoint}: {why}; check address, port and cable"
         else:
             self.problem = ""

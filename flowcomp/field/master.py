@@ -32,7 +32,7 @@ class Reply(NamedTuple):
 
     def describe(self) -> str:
         if self.outcome is not Outcome.EXCEPTION:
-            return self.outcome.value
+            return str(self.outcome.value)
         known = {code.value: code.name.lower().replace("_", " ") for code in ExceptionCode}
         cure = "; check the address (from 0) and the table" if self.code == 2 else ""
         return f"exception {self.code:02d} ({known.get(self.code, 'not a standard one')}){cure}"
@@ -87,7 +87,9 @@ class Master:
             if self._asked is None:
                 self._on_stray(frame, True)
             elif self._answers(frame) and not self._asked[2].done():
-                self._finish(frame._replace(intact=frame.intact and frame.unit_id == self._asked[0]))
+                self._finish(
+                    frame._replace(intact=frame.intact and frame.unit_id == self._asked[0])
+                )
             else:
                 self._strays.append(frame)
                 self._garbled |= not self._on_stray(frame, False) and not self._bus.tcp

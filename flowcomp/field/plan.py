@@ -38,8 +38,10 @@ class Read(NamedTuple):
 def reads_of(point: Point) -> list[Read]:
     """The point's own registers, then those of each status check."""
     return [
-        Read(READ_FUNCTIONS[part.table or point.table], part.address or 0, register_count(part.type))
-        for part in (point, *point.status)
+        Read(
+            READ_FUNCTIONS[part.table or point.table], part.address or 0, register_count(part.type)
+        )
+        for part in point.parts
     ]
 
 

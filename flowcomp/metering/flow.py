@@ -193,7 +193,9 @@ def book(
         state, forward, reverse = _book_counted(state, spec, inputs, clock_ms, steps.amount, worth)
         span_ms, notices, flowing = steps.span_ms, notices + steps.notices, steps.amount != 0
     else:
-        rate = values * (3600 / meter.pulses_per_unit if flow and flow.kind == Kind.PULSE_RATE else 1)
+        rate = values * (
+            3600 / meter.pulses_per_unit if flow and flow.kind == Kind.PULSE_RATE else 1
+        )
         if not (flow and flow.valid):
             limit = meter.max_rate or _CEILING[meter.by_mass]
             inputs.flag(np.abs(rate) > limit, Status.OUT_OF_RANGE)

@@ -19,7 +19,9 @@ _PUBLISHED = [name for name in PROPERTY_NAMES if name in BY_NAME and name != "pr
 
 
 def equation(spec: RunSpec) -> Gas:
-    return natural_gas(spec.composition_in_force) if spec.fluid == NATURAL_GAS else fluid(spec.fluid)
+    return (
+        natural_gas(spec.composition_in_force) if spec.fluid == NATURAL_GAS else fluid(spec.fluid)
+    )
 
 
 @lru_cache(maxsize=512)

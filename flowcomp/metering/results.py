@@ -54,7 +54,10 @@ _FORWARD = (
     Result("uncorrected_volume_total_m3", "m3", "Volume not fully corrected"),
     Result("uncorrected_mass_total_kg", "kg", "Mass not fully corrected"),
 )
-TOTALS = (*_FORWARD, *(Result(f"reverse_{r.name}", r.unit, f"{r.label}, reverse") for r in _FORWARD))
+TOTALS = (
+    *_FORWARD,
+    *(Result(f"reverse_{r.name}", r.unit, f"{r.label}, reverse") for r in _FORWARD),
+)
 PER_DIRECTION = len(_FORWARD)
 
 RATE_NAMES = ("volume_flow_m3_h", "base_volume_flow_m3_h", "mass_flow_kg_h")

@@ -63,7 +63,10 @@ _SUBJECTS = {
 }
 MEANINGS = {
     **{f"{name}_failed": f"{text} reading has failed" for name, text in _SUBJECTS.items()},
-    **{f"{name}_substituted": f"{text} is a held or fixed value" for name, text in _SUBJECTS.items()},
+    **{
+        f"{name}_substituted": f"{text} is a held or fixed value"
+        for name, text in _SUBJECTS.items()
+    },
     "extrapolated": "Conditions lie beyond the standard's tables, or flow beyond the meter's curve",
     "out_of_range": "Conditions lie outside the method's range, or the flow is beyond any meter",
     "wrong_phase": "Readings fall on the other side of saturation from the declared phase",

@@ -6,6 +6,7 @@ in two, thousandths and the rest, to fit 64 bits.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from flowcomp.metering.results import MAIN_TOTALS, PER_DIRECTION, TOTALS
 from flowcomp.metrology.arrays import Floats
 
 DECIMALS = 15
-ONE = 10**DECIMALS
+ONE: int = 10**DECIMALS
 _LOW = 10**12
 ZEROS = (0,) * len(TOTALS)
 
@@ -47,7 +48,7 @@ class Ledger:
     """A block's increments as integers. Totals that the block doesn't touch cost nothing."""
 
     def __init__(self, forward: Floats, reverse: Floats | None) -> None:
-        lines = forward.any(axis=1).nonzero()[0]
+        lines = np.flatnonzero(forward.any(axis=1))
         amounts = forward[lines]
         self._lines: list[int] = lines.tolist()
         if reverse is not None and reverse.any():
@@ -59,7 +60,7 @@ class Ledger:
         amounts *= _LOW
         # Only readings that no meter gives could overflow 64 bits; Python's integers take those.
         huge = high.size and high.max() * high.shape[1] >= 2.0**62
-        self._high = np.frompyfunc(int, 1, 1)(high) if huge else high.astype(np.int64)
+        self._high: Any = np.frompyfunc(int, 1, 1)(high) if huge else high.astype(np.int64)
         self._low = np.rint(amounts, out=amounts).astype(np.int64)
 
     def sum(self, rows: slice) -> dict[int, int]:

@@ -46,7 +46,11 @@ def _mix(x: Floats) -> tuple[list[Term], float, float]:
     size = float(np.sum(xx * pairs["K"] ** 5 * product["K"] ** 2.5) ** 0.6)
     energy = float(np.sum(xx * pairs["U"] ** 5 * product["E"] ** 2.5) ** 0.2)
     product["G"] = pairs["G"] * np.add.outer(pure["G"], pure["G"]) / 2
-    mixed = {"G": np.sum(xx * product["G"]), "Q": (x @ pure["Q"]) ** 2, "F": (x * x) @ pure["F"]}
+    mixed = {
+        "G": float(np.sum(xx * product["G"])),
+        "Q": float(x @ pure["Q"]) ** 2,
+        "F": float((x * x) @ pure["F"]),
+    }
     pair_energy = pairs["E"] * np.sqrt(product["E"]) / energy
     terms = []
     for row in rows:

@@ -65,6 +65,8 @@ class Gas(ABC):
         z = self.z_at(np.asarray(temperature_K), np.asarray(pressure_abs_MPa), density)
         return z if z.ndim else float(z)
 
-    def z_at(self, temperature_K: Values, pressure_abs_MPa: Values, density_kg_m3: Values) -> Values:
+    def z_at(
+        self, temperature_K: Values, pressure_abs_MPa: Values, density_kg_m3: Values
+    ) -> Values:
         """Z = p/(rho*R*T) for a density that is already known."""
         return 1e3 * pressure_abs_MPa / (density_kg_m3 * self.gas_constant_kJ_kgK * temperature_K)

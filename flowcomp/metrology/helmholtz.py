@@ -77,7 +77,8 @@ class Residual:
         if self._has_bells:
             bell = -self._beta[self._bells] * (theta - self._gamma[self._bells]) ** 2
             exponent[self._bells] += np.maximum(bell, _LEAST_EXPONENT)
-        return np.exp(exponent, out=exponent)
+        factors: Floats = np.exp(exponent, out=exponent)
+        return factors
 
     def isotherms(self, theta: Floats) -> Floats:
         """All that depends on temperature alone, a column for each state."""
@@ -170,4 +171,4 @@ class Residual:
             astray = (~((w > low) & (w < high))).nonzero()[0]
             if astray.size:
                 w[astray] = 0.5 * (low[astray] + high[astray])
-        return work.take(live.nonzero()[0], 1)
+        return work[:, live]

@@ -7,7 +7,8 @@ _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #1b2430; max-width: 60rem;
        margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.35rem; margin: 0; } h2 { font-size: 1rem; margin: 1.4rem 0 .3rem; }
-table { border-collapse: collapse; width: 100%; margin: .8rem 0; font-variant-numeric: tabular-nums; }
+table { border-collapse: collapse; width: 100%; margin: .8rem 0;
+        font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #d5dae1; text-align: right; }
 th:first-child, td:first-child { text-align: left; } th { border-bottom-color: #1b2430; }
 section { break-after: page; margin-bottom: 3rem; } section:last-of-type { break-after: auto; }

@@ -21,7 +21,7 @@ _SENTENCES = {
     "device": "device '{device}': {state}",
     "clock_step": "the clock was stepped by {seconds:+.3f} s",
     "gap": "a gap of {seconds:.0f} s ({days:.1f} days) in the readings",
-    "flow_estimated": "{booked:.12g} booked as estimated; the counter went from {old:.12g} to {new:.12g}",
+    "flow_estimated": "{booked:.12g} booked as estimated, from {old:.12g} to {new:.12g}",
     "counter_reset": "counter reset from {old:.12g} to {new:.12g}; {booked:.12g} booked",
     "counter_jump": "implausible counter jump from {old:.12g} to {new:.12g}; not booked",
     "totals_interrupted": "{reason}; totals resume from {resumed_from}. Reload to clear the flag",

@@ -65,13 +65,17 @@ def figures(period: Period, run: str, zone: str, decimals: int = 9) -> dict[str,
         found[amount] = totals.to_text(closing - opening, decimals)
         found[f"opening_{name}"] = totals.to_text(opening, decimals)
         found[name] = totals.to_text(closing, decimals)
-    return found | {n: f"{mean:.12g}" for n, mean in period.averages.items() if not math.isnan(mean)}
+    return found | {
+        n: f"{mean:.12g}" for n, mean in period.averages.items() if not math.isnan(mean)
+    }
 
 
 def write_header(file: TextIO, extra: Iterable[str] = ()) -> None:
     file.write(csv_line((*COLUMNS, *extra)))
 
 
-def write_period(file: TextIO, period: Period, run: str, zone: str, extra: Iterable[str] = ()) -> None:
+def write_period(
+    file: TextIO, period: Period, run: str, zone: str, extra: Iterable[str] = ()
+) -> None:
     found = figures(period, csv_cell(run), zone)
     file.write(csv_line([*(found.get(column, "") for column in COLUMNS), *extra]))

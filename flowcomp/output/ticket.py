@@ -14,11 +14,18 @@ def _duration(seconds: float) -> str:
     return f"{minutes // 60} h {minutes % 60:02d} min {second:02d} s"
 
 
-def ticket(station: str, run: str, zone: str, period: Period, record: tuple[int, str] | None) -> str:
+def ticket(
+    station: str, run: str, zone: str, period: Period, record: tuple[int, str] | None
+) -> str:
     """`record` is the period's number and hash in the chain; an open period has none."""
     found = figures(period, run, zone, decimals=3)
     quantities = [
-        (f"{r.label}, {r.unit}", found[f"opening_{r.name}"], found[r.name], found[amount_name(r.name)])
+        (
+            f"{r.label}, {r.unit}",
+            found[f"opening_{r.name}"],
+            found[r.name],
+            found[amount_name(r.name)],
+        )
         for r in TOTALS
         if r.name in found
     ]
@@ -28,7 +35,9 @@ def ticket(station: str, run: str, zone: str, period: Period, record: tuple[int,
         if name in found
     ]
     times = [("Flowing", _duration(period.flowing_s)), ("In gaps", _duration(period.gap_s))]
-    flags = [f"{flag}: {MEANINGS[flag]}." for flag in found["status_text"].split() if flag != "good"]
+    flags = [
+        f"{flag}: {MEANINGS[flag]}." for flag in found["status_text"].split() if flag != "good"
+    ]
     proof = f"Record {record[0]}, SHA-256 {record[1]}" if record else "Provisional: still open"
     return (
         f"<section><h1>{escape(station)}: {escape(run)}</h1>"

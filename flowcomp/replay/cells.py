@@ -84,7 +84,9 @@ class Rows:
             try:
                 block, separator = _unquote(block, separator, width), _UNIT_SEPARATOR
             except csv.Error:
-                raise InputError(f"a quote after line {first_line} is never closed; remove it") from None
+                raise InputError(
+                    f"a quote after line {first_line} is never closed; remove it"
+                ) from None
         self._has_spaces = b" " in block or (separator != "\t" and b"\t" in block)
         self._block = block + bytes(_PADDING)
         self._bytes = np.frombuffer(self._block, np.uint8)
@@ -98,7 +100,11 @@ class Rows:
 
     def keep(self, rows: Mask) -> None:
         if not rows.all():
-            self._first, self.counts, self.lines = self._first[rows], self.counts[rows], self.lines[rows]
+            self._first, self.counts, self.lines = (
+                self._first[rows],
+                self.counts[rows],
+                self.lines[rows],
+            )
 
     def rest_is_empty(self, rows: Ints, column: int) -> Mask:
         """Whether some lines hold nothing from a column on."""

@@ -51,7 +51,7 @@ class Column(NamedTuple):
     """A column of a wide file, or a tag of a long one."""
 
     file: int
-    index: int
+    place: int  # among the file's columns, from 0
     tag: str | None
     header: str
     stated_unit: str  # from a row or a column of units
@@ -63,6 +63,11 @@ class Column(NamedTuple):
 
     @property
     def unit(self) -> str:
-        unit = self.stated_unit or split_unit(self.header)[1]
+        """Empty if there is none, or if the header and the row of units disagree."""
+        own, stated = split_unit(self.header)[1], self.stated_unit.strip("- ")
+        a, b = find_unit(own), find_unit(stated)
+        if a and b and a.kind == b.kind and a != b:
+            return ""
+        unit = own if a or (own and not b) else stated
         reference = _REFERENCE.search(fold(self.name))
         return f"{unit}({reference[1]})" if reference and is_bare_pressure(unit) else unit

@@ -42,7 +42,9 @@ class Comparison:
         self._within += int(np.count_nonzero(apart <= self._tolerance))
         self._ours, self._theirs = self._ours + ours.sum(), self._theirs + theirs.sum()
         top = apart.argsort()[-_WORST:]
-        candidates = zip(*(part[top].tolist() for part in (apart, time_ms, ours, theirs)), strict=True)
+        candidates = zip(
+            *(part[top].tolist() for part in (apart, time_ms, ours, theirs)), strict=True
+        )
         self._worst = heapq.nlargest(_WORST, [*self._worst, *candidates])
 
     def lines(self, zone: str) -> list[str]:
@@ -52,7 +54,12 @@ class Comparison:
         share = f" ({(self._ours / self._theirs - 1) * 100:+.4f} %)" if self._theirs else ""
         outside = [row for row in self._worst if row[0] > self._tolerance]
         worst = [
-            (f"  {calendar.iso(time_ms, zone)}", f"{a:.9g}", f"{b:.9g}", f"{(a / b - 1) * 100:+.4f} %" if b else "-")
+            (
+                f"  {calendar.iso(time_ms, zone)}",
+                f"{a:.9g}",
+                f"{b:.9g}",
+                f"{(a / b - 1) * 100:+.4f} %" if b else "-",
+            )
             for _, time_ms, a, b in outside or self._worst[:3]
         ]
         return [

@@ -33,7 +33,9 @@ class Differences:
         self._first_row = start.rows
         self._openings = {period.kind: main_totals(period.opening) for period in start.periods}
         self._start = self.old
-        self._listed = {kind: deque[tuple[Period, Floats]](maxlen=n + 1) for kind, n in _LISTED.items()}
+        self._listed = {
+            kind: deque[tuple[Period, Floats]](maxlen=n + 1) for kind, n in _LISTED.items()
+        }
 
     def add(self, block: Block, results: Results, first_row: int) -> list[Floats]:
         """Returns what the log says passed in each period that the block closes."""
@@ -41,7 +43,9 @@ class Differences:
         changed = np.zeros(count, bool)
         for name, logged in block.logged.items():
             if name in results.values:
-                changed |= ~np.isclose(results.values[name], logged, TOLERANCE, 1e-12, equal_nan=True)
+                changed |= ~np.isclose(
+                    results.values[name], logged, TOLERANCE, 1e-12, equal_nan=True
+                )
         self.rows_changed += int(changed.sum())
         old = np.column_stack([self.old, _lines(block.logged, count)])
         new = np.column_stack([self._new, _lines(results.values, count)])

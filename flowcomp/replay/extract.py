@@ -68,7 +68,9 @@ class Extractor:
             self.entries.append(cells.text(row))
         return places
 
-    def _check_for_autumn(self, name: str, lines: Ints, local_ms: Ints, values: list[Floats]) -> None:
+    def _check_for_autumn(
+        self, name: str, lines: Ints, local_ms: Ints, values: list[Floats]
+    ) -> None:
         steps = np.diff(local_ms)
         back = np.flatnonzero(steps <= 0).tolist()
         for row in back if len(back) < min(20, steps.size / 2) else ():
@@ -76,8 +78,8 @@ class Extractor:
             pair = int(local_ms[row]), int(local_ms[row + 1])
             if not repeated and looks_like_autumn(*pair, float(np.median(steps))):
                 raise InputError(
-                    f"{name} line {lines[row + 1]}: the clock goes back an hour, as in autumn; give "
-                    "the file's zone, such as --timezone Europe/Berlin (or UTC, if it has no change)"
+                    f"{name} line {lines[row + 1]}: the clock goes back an hour, as in autumn; "
+                    "give the file's zone, such as --timezone Europe/Berlin, or else UTC"
                 )
 
     def read(self, number: int, table: Table, advance: Callable[[int], None]) -> None:
@@ -90,10 +92,14 @@ class Extractor:
             self._tally.notes.append(f"{table.name}: none of its columns is used")
             return
         layout = table.layout
-        readers = {key: table.number_reader(f"column '{c.header}'") for g in groups.values() for key, (c, _) in g.items()}
+        readers = {
+            key: table.number_reader(f"column '{c.header}'")
+            for g in groups.values()
+            for key, (c, _) in g.items()
+        }
         quality_at = layout.named("quality|качество") if len(readers) == len(groups) else None
         run_at = layout.named("run") if CLOCK in readers else None
-        indices = [column.index for wanted in groups.values() for column, _ in wanted.values()]
+        indices = [column.place for wanted in groups.values() for column, _ in wanted.values()]
         last = max(*indices, layout.tag_column or 0, quality_at or 0, run_at or 0)
         localisers: dict[str | None, Localiser] = {}
 
@@ -101,10 +107,14 @@ class Extractor:
             lines, time_ms, local = rows.lines[chosen], times.ms[chosen], ~times.absolute[chosen]
             if not lines.size:
                 return
-            bad = None if quality_at is None else _where(rows.column(quality_at)[chosen], _BAD_QUALITY.match)
+            bad = (
+                None
+                if quality_at is None
+                else _where(rows.column(quality_at)[chosen], _BAD_QUALITY.match)
+            )
             values = {}
             for key, (column, unit) in groups[tag].items():
-                cells = rows.column(column.index)[chosen]
+                cells = rows.column(column.place)[chosen]
                 if key == ENTRIES:
                     values[key] = self._entries(cells)
                     continue
@@ -113,7 +123,9 @@ class Extractor:
                     values[key][bad] = np.nan
                 if (failed := np.flatnonzero(np.isnan(values[key]))).size:
                     self._failed[key] += failed.size
-                    place = f"'{cells.text(failed[0])[:40]}' in {table.name} line {lines[failed[0]]}"
+                    place = (
+                        f"'{cells.text(failed[0])[:40]}' in {table.name} line {lines[failed[0]]}"
+                    )
                     self._first_failure.setdefault(key, place)
             exists = np.ones(lines.size, bool)
             if local.any():
@@ -132,7 +144,11 @@ class Extractor:
                 columns.append(time_ms.astype(np.float64))
                 time_ms = np.nan_to_num(values[CLOCK]).astype(np.int64)
             if not exists.all():
-                lines, time_ms, columns = lines[exists], time_ms[exists], [c[exists] for c in columns]
+                lines, time_ms, columns = (
+                    lines[exists],
+                    time_ms[exists],
+                    [c[exists] for c in columns],
+                )
             self._series_for(list(values)).append(table.name, lines, time_ms, columns, self._tally)
 
         for rows, times in table.timed_rows(last, self._tally, advance):
@@ -141,7 +157,12 @@ class Extractor:
                 for tag in groups.keys() & tags:
                     take(tag, rows, times, which == tags.index(tag or ""))
             else:
-                take(None, rows, times, slice(None) if run_at is None else self._own_run(rows.column(run_at)))
+                take(
+                    None,
+                    rows,
+                    times,
+                    slice(None) if run_at is None else self._own_run(rows.column(run_at)),
+                )
 
     def _own_run(self, cells: Cells) -> Mask:
         """An export may hold several runs."""
@@ -154,7 +175,8 @@ class Extractor:
         for key in inputs:
             if self._failed[key]:
                 self._tally.notes.append(
-                    f"{key}: {self._failed[key]} cell(s) hold no reading, such as {self._first_failure[key]}"
+                    f"{key}: {self._failed[key]} cell(s) hold no reading, "
+                    f"such as {self._first_failure[key]}"
                 )
         for series in self._series.values():
             series.finish(self._tally)

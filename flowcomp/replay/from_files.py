@@ -56,7 +56,9 @@ def _compare_feeds(columns: list[Column], choices: Choices) -> dict[str, Feed]:
         found, unit = _stated(columns, name, text, "--compare")
         own = find_unit(BY_NAME[name].unit)
         if own is None and unit not in ("", "1", "-", BY_NAME[name].unit):
-            raise InputError(f"--compare: {name} can be compared in {BY_NAME[name].unit or 'no unit'} only")
+            raise InputError(
+                f"--compare: {name} can be compared in {BY_NAME[name].unit or 'no unit'} only"
+            )
         feeds[_THEIRS + name] = [
             (c, own and mapping.unit_of(c, unit, name, (own.kind,), "--compare")) for c in found
         ]
@@ -74,11 +76,17 @@ def _export_feeds(columns: list[Column], setup: Setup, choices: Choices) -> dict
         name, kind = RAW_COLUMNS.get(column.header, ("", None))
         if kind is None or name in setup.constants or name in choices.maps:
             continue
-        rivals = [c for c in columns if c.file == column.file and RAW_COLUMNS.get(c.header, [""])[0] == name]
+        rivals = [
+            c
+            for c in columns
+            if c.file == column.file and RAW_COLUMNS.get(c.header, [""])[0] == name
+        ]
         if setup.live:
-            fits = name in setup.wanted and (len(rivals) == 1 or setup.live.inputs[name].kind == kind)
+            fits = name in setup.wanted and (
+                len(rivals) == 1 or setup.live.inputs[name].kind == kind
+            )
         else:
-            fits = column.examples and column is next(c for c in rivals if c.examples)
+            fits = column is next((c for c in rivals if c.examples), rivals[0])
         if fits:
             feeds.setdefault(name, []).append((column, Unit(kind)))
     return feeds
@@ -91,7 +99,9 @@ def _choose_feeds(columns: list[Column], setup: Setup, choices: Choices) -> dict
         if name not in INPUT_KINDS:
             raise InputError(f"--map: there is no input '{name}'; {suggest(name, INPUT_KINDS)}")
         found, unit = _stated(columns, name, text, "--map")
-        feeds[name] = [(c, mapping.unit_of(c, unit, name, INPUT_KINDS[name], "--map")) for c in found]
+        feeds[name] = [
+            (c, mapping.unit_of(c, unit, name, INPUT_KINDS[name], "--map")) for c in found
+        ]
         setup.constants.pop(name, None)
     taken = [column for feed in feeds.values() for column, _ in feed]
     free = [column for column in columns if column not in taken]
@@ -99,9 +109,15 @@ def _choose_feeds(columns: list[Column], setup: Setup, choices: Choices) -> dict
     feeds |= _export_feeds(columns, setup, choices) if is_export else {}
     needed = [*required_inputs(fluid), *(name for name in setup.wanted if name != "flow")]
     for name in needed if is_export else inputs_of(fluid):
-        found = [] if name in feeds or name in setup.constants else mapping.named_columns(free, name, fluid)
+        found = (
+            []
+            if name in feeds or name in setup.constants
+            else mapping.named_columns(free, name, fluid)
+        )
         if found:
-            feeds[name] = [(c, mapping.unit_of(c, "", name, INPUT_KINDS[name], "--map")) for c in found]
+            feeds[name] = [
+                (c, mapping.unit_of(c, "", name, INPUT_KINDS[name], "--map")) for c in found
+            ]
             if reduced_to := mapping.REDUCED_DENSITIES.get(fold(found[0].name)):
                 setup.constants["density_temperature"] = parse_quantity(reduced_to)
                 setup.constants["density_pressure"] = parse_quantity(f"0 {PRESSURES[0].value}")
@@ -126,7 +142,9 @@ def _describe(setup: Setup, feeds: dict[str, Feed], tally: Tally) -> dict[str, S
     return sources
 
 
-def _export_blocks(spec: RunSpec, block: Block, places: Floats, texts: list[str]) -> Iterator[Block]:
+def _export_blocks(
+    spec: RunSpec, block: Block, places: Floats, texts: list[str]
+) -> Iterator[Block]:
     """Cut a block where the operator's entries change."""
     starts = sorted({0, *np.flatnonzero(~np.isnan(places)).tolist()})
     for start, stop in zip(starts, [*starts[1:], None], strict=True):
@@ -137,11 +155,15 @@ def _export_blocks(spec: RunSpec, block: Block, places: Floats, texts: list[str]
                 raise InputError("a cell of the 'entries' column is damaged; export anew") from None
             spec = spec.with_entries_of(replace(spec, entries=entries))
         rows = slice(start, stop)
-        logged, theirs = ({n: v[rows] for n, v in part.items()} for part in (block.logged, block.theirs))
+        logged, theirs = (
+            {n: v[rows] for n, v in part.items()} for part in (block.logged, block.theirs)
+        )
         yield Block(spec, block.readings[rows], logged, theirs, None if start else block.resume)
 
 
-def _blocks(spec: RunSpec, series: list[Series], holds_s: list[float], entries: list[str]) -> Iterator[Block]:
+def _blocks(
+    spec: RunSpec, series: list[Series], holds_s: list[float], entries: list[str]
+) -> Iterator[Block]:
     first = True
     for clock, values, ages in merge(series, holds_s):
         zeros = np.zeros(clock.size)
@@ -169,7 +191,7 @@ def _blocks(spec: RunSpec, series: list[Series], holds_s: list[float], entries: 
 
 
 def _span_text(seconds: float) -> str:
-    size, unit = next(pair for pair in ((3600, "h"), (60, "min"), (1, "s")) if seconds >= pair[0] or pair[0] == 1)
+    size, unit = (3600, "h") if seconds >= 3600 else (60, "min") if seconds >= 60 else (1, "s")
     return f"{seconds / size:.3g} {unit}"
 
 
@@ -196,7 +218,9 @@ def file_stream(
     if CLOCK in feeds and len(series) > 1:
         raise InputError("an export cannot be merged with other files; replay it alone")
     if extractor.had_local_times:
-        tally.notes.append(f"times without an offset are taken as {setup.station.timezone} (--timezone)")
+        tally.notes.append(
+            f"times without an offset are taken as {setup.station.timezone} (--timezone)"
+        )
 
     holds_s = [one.patience_s() if choices.hold_s is None else choices.hold_s for one in series]
     pacing = [one for one in series if "flow" in one.names] or series
@@ -214,4 +238,6 @@ def file_stream(
         span_ms = int(min(edges)), int(max(edges))
     blocks = _blocks(spec, series, holds_s, extractor.entries)
     rows = max(one.rows for one in series)
-    return Stream(runs[0] if len(runs) == 1 else setup.name, [spec], rows, span_ms, CLOCK in feeds, blocks)
+    return Stream(
+        runs[0] if len(runs) == 1 else setup.name, [spec], rows, span_ms, CLOCK in feeds, blocks
+    )

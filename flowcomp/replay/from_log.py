@@ -21,8 +21,14 @@ def _respecified(setup: Setup, old: RunSpec, tally: Tally) -> RunSpec:
     names = setup.wanted if setup.wanted or setup.live else old.measured
     sources = {n: Source(old.inputs[n].source, old.inputs[n].kind, old.meter.wrap) for n in names}
     for name in setup.wanted if setup.live else ():
-        note = f"{name}: the logged readings are already scaled, so its changed point is not applied"
-        if setup.live and setup.live.inputs[name].source != sources[name].name and note not in tally.notes:
+        note = (
+            f"{name}: the logged readings are already scaled, so its changed point is not applied"
+        )
+        if (
+            setup.live
+            and setup.live.inputs[name].source != sources[name].name
+            and note not in tally.notes
+        ):
             tally.notes.append(note)
     return setup.spec(sources, setup.live_max_gap_s).with_entries_of(old)
 
@@ -34,7 +40,9 @@ def log_stream(log: LogReader, run_name: str | None, setup: Setup | None, tally:
         run_name = setup.name
     runs = log.runs_named(run_name)
     if len(runs) != 1:
-        raise InputError(f"{log.path} has runs {', '.join(r.name for r in runs)}; choose one with --run")
+        raise InputError(
+            f"{log.path} has runs {', '.join(r.name for r in runs)}; choose one with --run"
+        )
     run = runs[0]
     specs = {hash: log.spec(hash) for hash in log.settings_used(run.id)}
     if setup:

@@ -46,7 +46,9 @@ class Replay:
             extra = [figure for triple in triples for figure in triple]
             periods.write_period(self._file, period, self._stream.run_name, self._zone, extra)
 
-    def run(self, watchers: Sequence[Watcher], advance: Callable[[int], None], properties: bool) -> None:
+    def run(
+        self, watchers: Sequence[Watcher], advance: Callable[[int], None], properties: bool
+    ) -> None:
         stream, rows = self._stream, None
         if self._kind:
             periods.write_header(self._file, differences.COLUMNS if stream.is_our_log else ())
@@ -61,7 +63,9 @@ class Replay:
             for at, period in enumerate(results.closed):
                 self._write_period(period, olds[at] if olds else None)
             if rows:
-                rows.write(stream.run_name, block.spec, block.readings, results.status, results.values)
+                rows.write(
+                    stream.run_name, block.spec, block.readings, results.status, results.values
+                )
             for watch in (self._summary.add, *watchers):
                 watch(block, results)
             advance(len(block.readings))
@@ -74,7 +78,8 @@ class Replay:
             empty = period.start_ms == last_ms and period.opening == self._state.totals
             if not (empty and period.gap_s == 0 and self._summary.rows > 1):
                 closed = so_far(period, self._state.totals)
-                self._write_period(closed, self._old and self._old.close(closed, self._old.old))
+                old = self._old.close(closed, self._old.old) if self._old else None
+                self._write_period(closed, old)
 
     def summary(self, tally: Tally) -> list[str]:
         span = [calendar.iso(time_ms, self._zone) for time_ms in self._stream.span_ms]

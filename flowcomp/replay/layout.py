@@ -87,7 +87,9 @@ def _find_times(rows: list[_Row], options: FileOptions) -> tuple[int, str | None
     found: dict[tuple[int, str], list[int]] = {}
     named = {at for _, cells in rows[:30] for at in _named(cells[:64], _TIME_NAMES)}
     if stated := options.time_columns and options.time_columns.split(",")[0]:
-        named = {at for _, cells in rows for at, cell in enumerate(cells) if fold(cell) == fold(stated)}
+        named = {
+            at for _, cells in rows for at, cell in enumerate(cells) if fold(cell) == fold(stated)
+        }
         named = {int(stated) - 1} if stated.isdecimal() else named
     for index, (_, cells) in enumerate(rows):
         for at, cell in enumerate(cells if len(cells) > 1 else ()):
@@ -100,7 +102,9 @@ def _find_times(rows: list[_Row], options: FileOptions) -> tuple[int, str | None
         return None
     most = max(map(len, found.values()))
     likely = [key for key in found if len(found[key]) * 2 > most]
-    at, form = min(likely, key=lambda k: (k[1] != (options.time_format or "text"), k[0] not in named, k))
+    at, form = min(
+        likely, key=lambda k: (k[1] != (options.time_format or "text"), k[0] not in named, k)
+    )
     return at, None if form == "text" else form, found[at, form]
 
 
@@ -131,7 +135,9 @@ def _long_columns(
         return _column(names, tag, "--long"), _column(names, value, "--long")
     free = [at for at in range(len(names)) if at not in taken]
     cells = {at: [row[at] for row in sample if at < len(row) and row[at]] for at in free}
-    numeric = [at for at in free if sum(map(bool, map(parse_number, cells[at]))) * 3 > len(cells[at])]
+    numeric = [
+        at for at in free if sum(map(bool, map(parse_number, cells[at]))) * 3 > len(cells[at])
+    ]
     values = [at for at in _named(names, _VALUE_NAMES) if at in free] if headed else numeric[-1:]
     tags = [at for at in _named(names, _TAG_NAMES) if at in free]
     if values and not tags and len(numeric) == 1:
@@ -158,14 +164,27 @@ def detect_layout(text: str, name: str, stem: str, options: FileOptions) -> Layo
         )
     separator, rows, (time_column, time_format, timed) = best
     # A title may hold a date too, but no number, and no row of data follows it.
-    data = [i for i in timed if i + 1 in timed or sum(map(bool, map(parse_number, rows[i][1]))) > bool(time_format)]
+    data = [
+        i
+        for i in timed
+        if i + 1 in timed or sum(map(bool, map(parse_number, rows[i][1]))) > bool(time_format)
+    ]
     first = (data or timed)[0]
     sample = [rows[i][1] for i in timed if i >= first]
     width = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
-    while first and re.search(r"^\d", "".join(rows[first - 1][1][time_column:][:1])) and len(rows[first - 1][1]) == width > 1 and any(map(parse_number, rows[first - 1][1])):
+    while (
+        first
+        and re.search(r"^\d", "".join(rows[first - 1][1][time_column:][:1]))
+        and len(rows[first - 1][1]) == width > 1
+        and any(map(parse_number, rows[first - 1][1]))
+    ):
         first -= 1  # a row of data whose time is damaged, to be skipped and reported
     header, units = _header([cells for _, cells in rows[:first]], width, time_column)
-    if header and separator == "," and sum(any(row[len(header) :]) for row in sample) * 2 > len(sample):
+    if (
+        header
+        and separator == ","
+        and sum(any(row[len(header) :]) for row in sample) * 2 > len(sample)
+    ):
         raise InputError(
             f"{name}: rows have {width} cells but the header has {len(header)}, as when commas "
             "both separate cells and mark decimals; save it with semicolons or decimal points"

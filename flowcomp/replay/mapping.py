@@ -44,7 +44,7 @@ def list_columns(columns: list[Column]) -> str:
 def _one_for_each_file(columns: list[Column], what: str) -> list[Column]:
     files = [column.file for column in columns]
     if len(set(files)) < len(files):
-        places = " and ".join(f"'{c.header}' (column {c.index + 1})" for c in columns[:4])
+        places = " and ".join(f"'{c.header}' (column {c.place + 1})" for c in columns[:4])
         raise InputError(f"{what} fits {places}; choose one, as in --map 'INPUT=column2[UNIT]'")
     return columns
 
@@ -54,7 +54,7 @@ def find_columns(columns: list[Column], wanted: str, option: str) -> list[Column
         lambda c: c.header == wanted,
         lambda c: fold(c.header) == fold(wanted),
         lambda c: fold(c.name) == fold(wanted),
-        lambda c: c.tag is None and wanted == f"column{c.index + 1}",
+        lambda c: c.tag is None and wanted == f"column{c.place + 1}",
     ):
         if found := list(filter(fits, columns)):
             return _one_for_each_file(found, f"'{wanted}'")
@@ -86,7 +86,9 @@ def unit_of(column: Column, stated: str, key: str, kinds: tuple[Kind, ...], opti
         return f"{option} {shlex.quote(f'{key}={column.header}[{unit}]')}"
 
     if not text:
-        raise InputError(f"column '{column.header}' has no unit; give it, as in {cure(kinds[0].value)}")
+        raise InputError(
+            f"column '{column.header}' has no unit; give it, as in {cure(kinds[0].value)}"
+        )
     if is_bare_pressure(text) and Kind.GAUGE_PRESSURE in kinds:
         raise InputError(
             f"column '{column.header}' is in {text}, which does not say gauge or absolute; "
@@ -95,7 +97,9 @@ def unit_of(column: Column, stated: str, key: str, kinds: tuple[Kind, ...], opti
     try:
         return parse_unit(text, kinds)
     except InputError as error:
-        raise InputError(f"column '{column.header}' as {key}: {error}, as in {cure('UNIT')}") from None
+        raise InputError(
+            f"column '{column.header}' as {key}: {error}, as in {cure('UNIT')}"
+        ) from None
 
 
 def missing_inputs(columns: list[Column], missing: list[str], command: list[str]) -> InputError:

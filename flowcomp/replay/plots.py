@@ -15,7 +15,13 @@ from flowcomp.replay.stream import Block, Stream
 
 _BUCKETS = 800
 _LEFT, _RIGHT, _TOP, _BOTTOM = 90, 950, 8, 138
-_RESULTS = ("density_line_kg_m3", "density_15_kg_m3", "z_line", "density_deviation_pct", *RATE_NAMES)
+_RESULTS = (
+    "density_line_kg_m3",
+    "density_15_kg_m3",
+    "z_line",
+    "density_deviation_pct",
+    *RATE_NAMES,
+)
 
 
 def _stretches(rows: Ints, broken: Mask) -> Iterator[Ints]:
@@ -73,8 +79,10 @@ class Plots:
             time = calendar.local(round(from_ms + share * (to_ms - from_ms)), spec.timezone)
             parts.append(
                 f'<path d="M{_LEFT},{y}H{_RIGHT}" stroke="#d5dae1"/>'
-                f'<text x="{_LEFT - 6}" y="{y + 4}" text-anchor="end">{low + share * (high - low):.6g}</text>'
-                f'<text x="{x}" y="{_BOTTOM + 18}" text-anchor="{anchor}">{time:%Y-%m-%d %H:%M}</text>'
+                f'<text x="{_LEFT - 6}" y="{y + 4}" text-anchor="end">'
+                f"{low + share * (high - low):.6g}</text>"
+                f'<text x="{x}" y="{_BOTTOM + 18}" text-anchor="{anchor}">'
+                f"{time:%Y-%m-%d %H:%M}</text>"
             )
         # A line breaks at a gap, and at rows that have no value.
         known = np.flatnonzero(np.isfinite(series.mean))
@@ -86,13 +94,17 @@ class Plots:
                 f'fill="#1666b0" opacity=".25"/><path d="M{path(rows, series.mean)}h0" fill="none" '
                 'stroke="#1666b0" stroke-width="1.3" stroke-linecap="round"/>'
             )
-        return f'<div>{escape(label)}</div><svg viewBox="0 0 960 166" role="img">{"".join(parts)}</svg>'
+        return f'<div>{escape(label)}</div><svg viewBox="0 0 960 166">{"".join(parts)}</svg>'
 
     def page(self, summary: list[str]) -> str:
         title = f"Replay of {self._stream.run_name}"
         body = f"<h1>{escape(title)}</h1><pre>{escape(chr(10).join(summary))}</pre>"
         body += "<p>Shading marks flagged rows. A break in a line is a gap or a missing value.</p>"
         for heading, section in self._sections.items():
-            plots = [self._plot(label, series) for label, series in section.items() if not series.is_empty]
+            plots = [
+                self._plot(label, series)
+                for label, series in section.items()
+                if not series.is_empty
+            ]
             body += f"<h2>{heading}</h2>" * bool(plots) + "".join(plots)
         return page(title, body)

@@ -29,11 +29,15 @@ class Series:
         self._files: list[str] = []
         self._last_row = np.full(2 + len(names), np.nan)
 
-    def append(self, file: str, lines: Ints, time_ms: Ints, values: list[Floats], tally: Tally) -> None:
+    def append(
+        self, file: str, lines: Ints, time_ms: Ints, values: list[Floats], tally: Tally
+    ) -> None:
         if self._files[-1:] != [file]:
             self._files.append(file)
         places = lines + (len(self._files) - 1) * _LINES_PER_FILE
-        self._store(np.column_stack([time_ms, places, *values]).astype(np.float64, copy=False), tally)
+        self._store(
+            np.column_stack([time_ms, places, *values]).astype(np.float64, copy=False), tally
+        )
 
     def _store(self, block: Floats, tally: Tally) -> None:
         """Of rows with one time, the first counts."""
@@ -41,9 +45,14 @@ class Series:
         if (repeated := steps == 0).any():
             before = np.vstack([self._last_row, block[:-1]])[repeated, 2:]
             again = block[repeated]
-            same = ((again[:, 2:] == before) | (np.isnan(again[:, 2:]) & np.isnan(before))).all(axis=1)
+            same = ((again[:, 2:] == before) | (np.isnan(again[:, 2:]) & np.isnan(before))).all(
+                axis=1
+            )
             files, lines = np.divmod(again[:, 1].astype(np.int64), _LINES_PER_FILE)
-            for reason, rows in (("repeats a row", same), ("repeats a time with other values", ~same)):
+            for reason, rows in (
+                ("repeats a row", same),
+                ("repeats a time with other values", ~same),
+            ):
                 for number, name in enumerate(self._files):
                     tally.skip(reason, name, lines[rows & (files == number)])
             block, steps = block[~repeated], steps[~repeated]
@@ -51,7 +60,11 @@ class Series:
             self._ordered &= not (steps < 0).any()
             self._spacings.append(steps[steps > 0][:: max(steps.size // 1000, 1)].copy())
             self.first_ms = self.first_ms if self.rows else block[0, 0]
-            self.rows, self.last_ms, self._last_row = self.rows + len(block), block[-1, 0], block[-1].copy()
+            self.rows, self.last_ms, self._last_row = (
+                self.rows + len(block),
+                block[-1, 0],
+                block[-1].copy(),
+            )
             with self._path.open("ab") as file:
                 file.write(np.ascontiguousarray(block).data)
 
@@ -60,7 +73,9 @@ class Series:
             return
         where = ", ".join(self._files)
         if self.rows > MAX_UNORDERED_ROWS:
-            raise InputError(f"{where}: over {MAX_UNORDERED_ROWS} rows are out of order; sort by time")
+            raise InputError(
+                f"{where}: over {MAX_UNORDERED_ROWS} rows are out of order; sort by time"
+            )
         table = np.fromfile(self._path).reshape(self.rows, -1)
         order = table[:, 0].argsort(kind="stable")
         self._path.unlink()

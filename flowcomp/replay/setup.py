@@ -16,7 +16,11 @@ from flowcomp.errors import InputError, suggest
 from flowcomp.metering.spec import INPUT_KINDS, RunSpec
 from flowcomp.metrology.units import Quantity, parse_quantity
 
-_RUN_KEYS = {str(field.alias) for field in Run.model_fields.values()} - {"number", "inputs", "fluid"}
+_RUN_KEYS = {str(field.alias) for field in Run.model_fields.values()} - {
+    "number",
+    "inputs",
+    "fluid",
+}
 _STATION_KEYS = {"timezone", "atmosphere", "contract_hour"}
 
 
@@ -41,7 +45,11 @@ class Setup:
         problems: list[str] = []
 
         def report(place: Place, message: str) -> None:
-            cure = f" (--set '{place[0]}=...')" if message.startswith("missing") and len(place) == 1 else ""
+            cure = (
+                f" (--set '{place[0]}=...')"
+                if message.startswith("missing") and len(place) == 1
+                else ""
+            )
             problems.append(f"{'.'.join(map(str, place))}: {message}{cure}")
 
         found = build_spec(self.run, self.station, {**sources, **self.constants}, max_gap_s, report)
@@ -68,17 +76,23 @@ def make_setup(
 ) -> Setup:
     known = [*INPUT_KINDS, *_RUN_KEYS, *_STATION_KEYS]
     for key in settings.keys() - set(known):
-        raise InputError(f"--set: there is no input or setting '{key}'; {suggest(key, sorted(known))}")
+        raise InputError(
+            f"--set: there is no input or setting '{key}'; {suggest(key, sorted(known))}"
+        )
     run: Any = Run
     station: Any = Station
     live = None
     if config_path:
         config = load_settings(config_path)
         if run_name is None and len(config.runs) != 1:
-            raise InputError(f"{config_path} has runs {', '.join(config.runs)}; choose one with --run")
+            raise InputError(
+                f"{config_path} has runs {', '.join(config.runs)}; choose one with --run"
+            )
         run_name = run_name or next(iter(config.runs))
         if run_name not in config.runs:
-            raise InputError(f"{config_path} has no run '{run_name}'; {suggest(run_name, config.runs)}")
+            raise InputError(
+                f"{config_path} has no run '{run_name}'; {suggest(run_name, config.runs)}"
+            )
         run, station = config.runs[run_name], config.station
         with contextlib.suppress(ConfigError):
             live = load_config(config_path).runs[run_name].spec

@@ -83,7 +83,9 @@ class Source:
                     done = raw.tell()
                     yield chunk
             except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                raise InputError(f"{self.name} is a damaged gzip file ({error}); copy it anew") from None
+                raise InputError(
+                    f"{self.name} is a damaged gzip file ({error}); copy it anew"
+                ) from None
 
     def blocks(self, advance: Callable[[int], None] = lambda _: None) -> Iterator[bytes]:
         """Only the last block can lack a line end, and then it holds the last line as well."""

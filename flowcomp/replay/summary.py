@@ -37,7 +37,10 @@ class Summary:
         for name in results.values.keys() & _RANGED:
             low, high = self._ranges.get(name, (np.inf, -np.inf))
             values = results.values[name]
-            self._ranges[name] = np.fmin.reduce(values, initial=low), np.fmax.reduce(values, initial=high)
+            self._ranges[name] = (
+                np.fmin.reduce(values, initial=low),
+                np.fmax.reduce(values, initial=high),
+            )
 
     def lines(self, tally: Tally, span: list[str], passed: list[int], totalled: int) -> list[str]:
         found = [*tally.notes]

@@ -50,14 +50,20 @@ class Table:
     def _wide(self, file: int) -> list[Column]:
         layout = self.layout
         return [
-            Column(file, at, None, name, unit, [r[at] for r in layout.sample if any(r[at : at + 1])])
+            Column(
+                file, at, None, name, unit, [r[at] for r in layout.sample if any(r[at : at + 1])]
+            )
             for at, (name, unit) in enumerate(zip(layout.names, layout.units, strict=False))
             if at not in layout.time_columns
         ]
 
     def _tags(self, file: int) -> list[Column]:
         layout, found = self.layout, dict[str, Column]()
-        tag_at, value_at, unit_at = layout.tag_column or 0, layout.value_column, layout.named("units?")
+        tag_at, value_at, unit_at = (
+            layout.tag_column or 0,
+            layout.value_column,
+            layout.named("units?"),
+        )
         for rows in self._rows(max(tag_at, value_at, unit_at or 0), Tally()):
             rows.keep(self._times(rows).valid)
             tags, which = rows.column(tag_at).distinct()
@@ -67,7 +73,9 @@ class Table:
                 column = found.setdefault(tag, Column(file, value_at, tag, tag, unit, []))
                 column.examples.extend([values.text(row)][: _EXAMPLES - len(column.examples)])
             if len(found) > MAX_TAGS:
-                raise InputError(f"{self.name} has over {MAX_TAGS} tags; name the right --long columns")
+                raise InputError(
+                    f"{self.name} has over {MAX_TAGS} tags; name the right --long columns"
+                )
         return list(found.values())
 
     def _rows(
@@ -111,8 +119,8 @@ class Table:
                 break
         if evidence == {"doubt"} or evidence >= {"dmy", "mdy"}:
             raise InputError(
-                f"{self.name}: dates such as '{self.layout.sample[0][at]}' could have the day or the "
-                "month first; say which with --date-order dmy or --date-order mdy"
+                f"{self.name}: dates such as '{self.layout.sample[0][at]}' could have the day "
+                "or the month first; say which with --date-order dmy or --date-order mdy"
             )
         self._date_order = self._date_order or ("mdy" if "mdy" in evidence else "dmy")
         return self._date_order
@@ -142,4 +150,5 @@ class Table:
             rows.keep(found.valid)
             tally.rows_read += timeless.size + rows.lines.size
             if rows.lines.size:
-                yield rows, times.Times(*(part[found.valid] for part in found))
+                kept = found.valid
+                yield rows, times.Times(found.ms[kept], kept[kept], found.absolute[kept])

@@ -45,7 +45,10 @@ _CLOCK = (
 )
 _WEEKDAY = rb"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 _PATTERNS = [
-    *(re.compile(_WEEKDAY + d + rb"(?:(?:[t_, ]|\xc2\xa0)+" + _CLOCK + rb")?", re.I) for d in _DATES),
+    *(
+        re.compile(_WEEKDAY + d + rb"(?:(?:[t_, ]|\xc2\xa0)+" + _CLOCK + rb")?", re.I)
+        for d in _DATES
+    ),
     re.compile(rb"(?=\d\d?:)" + _CLOCK, re.I),
 ]
 _LONGEST = 60
@@ -188,7 +191,9 @@ def _date_ms(fields: _Fields, date_order: Callable[[], str]) -> tuple[Any, Any]:
     return days * DAY_MS, valid & (days < _MONTH_STARTS[months + 1])
 
 
-_MONTH_STARTS = np.arange("1900-01", "2200-02", dtype="datetime64[M]").astype("M8[D]").astype(np.int64)
+_MONTH_STARTS = (
+    np.arange("1900-01", "2200-02", dtype="datetime64[M]").astype("M8[D]").astype(np.int64)
+)
 
 
 def _clock_ms(fields: _Fields) -> tuple[Any, Any]:

@@ -34,7 +34,9 @@ def _check_size(path: Path, name: str) -> None:
     held = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
     swollen = total > max(MAX_EXPANSION * path.stat().st_size, 10e6)
     if swollen or total > MAX_EXPANDED_MB * 1e6 or held > MAX_OTHER_PART_MB * 1e6:
-        raise InputError(f"{name} expands to {total / 1e6:.0f} MB, which is refused; save it as CSV")
+        raise InputError(
+            f"{name} expands to {total / 1e6:.0f} MB, which is refused; save it as CSV"
+        )
 
 
 def _text(cell: Any) -> str:
@@ -69,7 +71,9 @@ def _choose(book: Any, name: str, options: FileOptions) -> Any:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if options.sheet is not None:
         if options.sheet not in sheets:
-            raise InputError(f"{name} has no sheet '{options.sheet}'; {suggest(options.sheet, sheets)}")
+            raise InputError(
+                f"{name} has no sheet '{options.sheet}'; {suggest(options.sheet, sheets)}"
+            )
         return sheets[options.sheet]
     logs = []
     for title, sheet in islice(sheets.items(), _MAX_SHEETS if len(sheets) > 1 else 0):
@@ -98,6 +102,16 @@ def to_text(path: Path, name: str, options: FileOptions, scratch: Path) -> Path:
     except InputError:
         raise
     # openpyxl has no error type of its own for a damaged file.
-    except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, TypeError, SyntaxError, EOFError) as error:
-        raise InputError(f"{name} is not a readable .xlsx workbook ({error}); save it anew") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        ValueError,
+        TypeError,
+        SyntaxError,
+        EOFError,
+    ) as error:
+        raise InputError(
+            f"{name} is not a readable .xlsx workbook ({error}); save it anew"
+        ) from None
     return Path(text.name)

@@ -55,7 +55,10 @@ STATION = _from(
     ("missed_cycles", "uint32", "", "Since the start"),
     ("cycle_time_ms", "float32", "ms", "From the tick to this snapshot"),
     ("chain_length", "uint32", "", "Records in the log's hash chain"),
-    *((f"chain_head_{n}", "uint64", "", f"The last record's SHA-256, part {n}") for n in range(1, 5)),
+    *(
+        (f"chain_head_{n}", "uint64", "", f"The last record's SHA-256, part {n}")
+        for n in range(1, 5)
+    ),
 )
 DEVICE = _from(
     0,
@@ -166,7 +169,8 @@ class Layout:
 
     def __init__(self, registers: Sequence[Register], byte_order: str) -> None:
         self.start = registers[0].address
-        codes, order, end = ">", [], self.start
+        codes, end = ">", self.start
+        order: list[int] = []
         for register in registers:
             gap, size = 2 * (register.address - end), 2 * register.words
             codes += f"{gap}x{_CODES[register.type]}"

@@ -112,7 +112,9 @@ class _Connection(asyncio.BufferedProtocol):
 
     async def _write(self, transaction: int, unit_id: int, pdu: bytes) -> None:
         write = parse_write(pdu)
-        code = await self._server.on_write(self.host, write) if write else ExceptionCode.ILLEGAL_VALUE
+        code = (
+            await self._server.on_write(self.host, write) if write else ExceptionCode.ILLEGAL_VALUE
+        )
         reply = exception(pdu[0], code) if code else pdu[:5]
         self._writing, self.active_s = None, self._loop.time()
         if not self.transport.is_closing():

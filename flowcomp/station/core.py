@@ -88,7 +88,8 @@ class Station:
         self.finished_s = time.monotonic()
         self.refusal = ""  # of the last attempt to reload
         self._all_runs = [
-            LiveRun(run, found.previous.get(id, {}), self.clock.boot) for id, run in found.runs.items()
+            LiveRun(run, found.previous.get(id, {}), self.clock.boot)
+            for id, run in found.runs.items()
         ]
         self._config_text = found.config_text
         self._device_states: dict[str, DeviceState] = {}
@@ -99,7 +100,9 @@ class Station:
 
     def _log_start(self, found: recovery.Recovered) -> None:
         if found.station.get("running"):
-            ends = [run.state.periods[-1].end_ms for run in found.runs.values() if run.state.periods]
+            ends = [
+                run.state.periods[-1].end_ms for run in found.runs.values() if run.state.periods
+            ]
             self.events.emit("unclean_stop", last_stored_ms=max(ends, default=None))
         self.events.emit("start", version=__version__, fingerprint=fingerprint())
         self.recorder.pending.station |= {"running": True, "clock": self.clock.stored()}
@@ -126,7 +129,7 @@ class Station:
         return self.now_ms(), self.clock.clock_ms(time.monotonic()), runs
 
     def _find_run(self, config: Config, name: str) -> LiveRun:
-        """By name, or else by number where that run's name is gone: a renamed run keeps its totals."""
+        """By name, or by number if that run's name is gone: a renamed run keeps its totals."""
         wanted = config.runs[name]
         for run in self._all_runs:
             if run.stored.name == name:
@@ -154,7 +157,10 @@ class Station:
         pending.documents[config.fingerprint] = self._config_text = config.text
         pending.station |= {"config": config.fingerprint, "name": config.settings.station.name}
         self.recorder.writer.retention = _retention(config)
-        self.config, self.runs = config, {name: self._find_run(config, name) for name in config.runs}
+        self.config, self.runs = (
+            config,
+            {name: self._find_run(config, name) for name in config.runs},
+        )
         for run in self._all_runs:
             if run not in self.runs.values():
                 run.config, run.marks = None, run.marks | Mark.RESTART
@@ -171,7 +177,9 @@ class Station:
         self.recorder.pending.documents[run.settings] = run.settings_text
         known = run.stored.id in self.recorder.stored and not self._interrupted
         if differences or not known:
-            self.events.emit("run_settings", run.stored.id, settings=run.settings, changes=differences)
+            self.events.emit(
+                "run_settings", run.stored.id, settings=run.settings, changes=differences
+            )
 
     def begin_cycle(self) -> int:
         """Follow the wall time. Returns the marks for this cycle's rows."""
@@ -211,7 +219,9 @@ class Station:
         self.time_ms, self.cycle_time_s = self.clock.time_ms(tick_s), self.finished_s - tick_s
         recorder, behind = self.recorder, bool(self.recorder.problem)
         for run in self.runs.values():
-            run.publish(run.stored.state if behind else recorder.stored.get(run.stored.id, run.published))
+            run.publish(
+                run.stored.state if behind else recorder.stored.get(run.stored.id, run.published)
+            )
         if recorder.writer.was_replaced:
             recorder.writer.was_replaced = False
             self._interrupt("the log was damaged or removed while in use", "memory, with no loss")
@@ -246,7 +256,9 @@ class Station:
             StationStatus.NOT_STORED: self.recorder.problem,
             StationStatus.TOTALS_INTERRUPTED: self._interrupted,
             StationStatus.CLOCK_UNSET: self.clock.marks(),
-            StationStatus.DEVICE_FAILED: any(d.health.state not in sound for d in self.devices.values()),
+            StationStatus.DEVICE_FAILED: any(
+                d.health.state not in sound for d in self.devices.values()
+            ),
             StationStatus.RUN_FLAGGED: any(run.status for run in self.runs.values()),
             StationStatus.CONFIGURATION_REFUSED: self.refusal,
         }

@@ -31,7 +31,9 @@ class Events:
     def make(self, name: str, run: int | None = None, /, **details: Any) -> Record:
         return encoding.event(name, self._time_ms(), run, **details)
 
-    def emit(self, name: str, run: int | None = None, run_name: str = "", /, **details: Any) -> None:
+    def emit(
+        self, name: str, run: int | None = None, run_name: str = "", /, **details: Any
+    ) -> None:
         self._add(self.make(name, run, **details))
         announce(name, run_name, details)
 

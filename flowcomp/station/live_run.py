@@ -55,7 +55,12 @@ class LiveRun:
         block = Readings(times[0], times[1], times[2], times[3], columns)
         state, results = calculate(self.spec, self.stored.state, block)
         self.stored = replace(self.stored, state=state, boot=self._boot, clock_ms=clock_ms)
-        self.status, self.time_ms, self.readings, self.marks = int(results.status[0]), time_ms, raw, 0
+        self.status, self.time_ms, self.readings, self.marks = (
+            int(results.status[0]),
+            time_ms,
+            raw,
+            0,
+        )
         self._closed += results.closed
         values = {name: results.values[name].item() for name in sorted(results.values)}
         self.values = {name: value for name, value in values.items() if name not in _TOTAL_NAMES}

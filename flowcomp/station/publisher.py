@@ -59,7 +59,12 @@ class Publisher:
         order = station.config.scada.byte_order
         self._layouts = [
             Layout(table, order)
-            for table in (registers.STATION, registers.DEVICE, registers.RUN_LIVE, registers.RUN_STORED)
+            for table in (
+                registers.STATION,
+                registers.DEVICE,
+                registers.RUN_LIVE,
+                registers.RUN_STORED,
+            )
         ]
         self._words = bytearray(2 * 65536)
         self._stored: dict[str, tuple[object, dict[str, float]]] = {}

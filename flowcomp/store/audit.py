@@ -218,7 +218,9 @@ def audit(
         found = check_chain(log, known_head)
         runs = log.runs()
         if missing := found.runs - {0, *(run.id for run in runs)}:
-            raise AuditError(f"the chain knows a run with id {min(missing)}, which has been deleted")
+            raise AuditError(
+                f"the chain knows a run with id {min(missing)}, which has been deleted"
+            )
         for run in runs:
             try:
                 _RunAudit(log, run, found).run(advance)

@@ -46,8 +46,9 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 
 
 def from_json(kind: type[_Stored], text: str) -> _Stored:
+    plain_kind: type = kind
     try:
-        value: _Stored = _adapter(kind).validate_python(json.loads(text))
+        value: _Stored = _adapter(plain_kind).validate_python(json.loads(text))
     except (ValueError, TypeError):
         raise DamagedLogError(f"a stored {kind.__name__} cannot be read") from None
     return value

@@ -127,7 +127,12 @@ class LogReader:
         return [hash for (hash,) in self.sql.execute(query, (run,))]
 
     def periods(
-        self, run: int, kind: str, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, last: int = -1
+        self,
+        run: int,
+        kind: str,
+        from_ms: int = EARLIEST_MS,
+        to_ms: int = LATEST_MS,
+        last: int = -1,
     ) -> Iterator[tuple[int, str, Period]]:
         """Closed periods that begin between two times, oldest first, with number and hash."""
         rows = self.sql.execute(

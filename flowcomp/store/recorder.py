@@ -123,7 +123,11 @@ class Recorder:
                 return False
             time_ms, clock_ms, runs = self._present()
             runs = [
-                replace(other, state=self.stored[other.id], spec=(run if other.id == run.id else other).spec)
+                replace(
+                    other,
+                    state=self.stored[other.id],
+                    spec=(run if other.id == run.id else other).spec,
+                )
                 for other in runs
             ]
             batch = Batch(records=[record], runs=runs, time_ms=time_ms, clock_ms=clock_ms)

@@ -48,7 +48,11 @@ def trend(log: LogReader, run: int, from_ms: int, to_ms: int, cycle_ms: float) -
             least, mean, greatest = table[3 * line : 3 * line + 3]
             series[name].add(times, mean, lengths + cycle_ms, (least, greatest))
     listed = {
-        name: {"min": line.least.tolist(), "mean": line.mean.tolist(), "max": line.greatest.tolist()}
+        name: {
+            "min": line.least.tolist(),
+            "mean": line.mean.tolist(),
+            "max": line.greatest.tolist(),
+        }
         for name, line in series.items()
         if not line.is_empty
     }

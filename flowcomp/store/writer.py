@@ -218,7 +218,9 @@ class LogWriter:
             written = self._note_loss(piece.run, piece.opening.rows, batch.time_ms, records)
             self._append(sql, piece, written)
         for run in batch.runs:
-            self._store_run(sql, run, self._note_loss(run.id, run.state.rows, batch.time_ms, records))
+            self._store_run(
+                sql, run, self._note_loss(run.id, run.state.rows, batch.time_ms, records)
+            )
         self._prune(sql, batch, records)
         seq, hash = self.head
         for record in records:

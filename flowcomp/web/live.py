@@ -112,7 +112,9 @@ class Metrics(Collector):
     def _devices(self) -> Iterator[Metric]:
         state = GaugeMetricFamily("flowcomp_device_state", "0 is good", labels=["device"])
         latency = GaugeMetricFamily("flowcomp_device_latency_seconds", "Last", labels=["device"])
-        requests = CounterMetricFamily("flowcomp_device_requests", "Made", labels=["device", "outcome"])
+        requests = CounterMetricFamily(
+            "flowcomp_device_requests", "Made", labels=["device", "outcome"]
+        )
         for name, poller in self._station.devices.items():
             state.add_metric([name], poller.health.state)
             latency.add_metric([name], poller.health.latency_s)

@@ -28,7 +28,12 @@ MAX_CONNECTIONS = 64
 MAX_WAITING = 32
 _REST = 4  # after each request the server rests this many times as long as it worked
 _STATIC = Path(__file__).parent / "static"
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -129,7 +134,9 @@ class WebServer:
         run, to_ms = self._run(request), self._station.now_ms()
         from_ms = to_ms - SPANS_S[_choice(request, "span", list(SPANS_S))] * 1000
         cycle_ms = self._station.config.settings.station.cycle_s * 1000
-        return _json(await self._history.ask(lambda log: trend(log, run.id, from_ms, to_ms, cycle_ms)))
+        return _json(
+            await self._history.ask(lambda log: trend(log, run.id, from_ms, to_ms, cycle_ms))
+        )
 
     async def _events(self, request: web.Request) -> web.Response:
         zone, limit = self._station.config.settings.station.timezone, _limit(request, 100, MAX_ROWS)
@@ -187,10 +194,14 @@ class WebServer:
             "/metrics": self._metrics,
         }
         app.add_routes(web.get(path, handler) for path, handler in routes.items())
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5, keepalive_timeout=30)
+        self._runner = web.AppRunner(
+            app, access_log=None, shutdown_timeout=0.5, keepalive_timeout=30
+        )
         await self._runner.setup()
         try:
-            self._listener = await asyncio.get_running_loop().create_server(self._connection, *endpoint)
+            self._listener = await asyncio.get_running_loop().create_server(
+                self._connection, *endpoint
+            )
         except OSError as error:
             await self._runner.cleanup()
             raise cannot_listen("web.listen", endpoint, error) from None

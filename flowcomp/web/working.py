@@ -30,7 +30,9 @@ def _readings(run: LiveRun) -> list[dict[str, Any]]:
             if failed:
                 how += f": {reading.problem if reading and math.isnan(value) else 'not in range'}"
             if substituted:
-                how += "; the last good value is held" if given.hold else f"; {given.fixed:g} is used"
+                how += (
+                    "; the last good value is held" if given.hold else f"; {given.fixed:g} is used"
+                )
         steps.append(_step(name.replace("_", " ").capitalize(), value, given.kind.value, how))
     return steps
 
@@ -56,8 +58,12 @@ def _gas(spec: RunSpec) -> tuple[dict[str, str], dict[str, str]]:
     base = f"{spec.base_temperature_C:g} °C and {spec.base_pressure_abs_MPa * 1000:g} kPa(a)"
     factors = {"pressure_abs_MPa": f"with an atmosphere of {spec.atmosphere_MPa * 1000:g} kPa"}
     if spec.fluid == FIXED_Z:
-        return factors, {"base_volume_flow_m3_h": f"volume · (p/pb) · (Tb/T) / {spec.z_ratio:g}, to {base}"}
-    standard = NaturalGas.standard if spec.fluid == NATURAL_GAS else PURE_FLUIDS[spec.fluid].standard
+        return factors, {
+            "base_volume_flow_m3_h": f"volume · (p/pb) · (Tb/T) / {spec.z_ratio:g}, to {base}"
+        }
+    standard = (
+        NaturalGas.standard if spec.fluid == NATURAL_GAS else PURE_FLUIDS[spec.fluid].standard
+    )
     factors |= {
         "saturation_pressure_abs_MPa": f"{standard}: equal p and fr + A0 + ln ω",
         "z_line": f"{standard}: 1 + A0",

@@ -1,0 +1,35 @@
+"""What a process uses, from /proc."""
+
+import os
+import subprocess
+import time
+from pathlib import Path
+
+
+def field(pid, file, key):
+    lines = Path(f"/proc/{pid}/{file}").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(key))
+
+
+def resident_MB(pid, key="VmRSS"):
+    return field(pid, "status", key) * 1024 / 1e6
+
+
+def processor_s(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def run_measured(command, stderr=None):
+    """Seconds taken and peak memory. The peak is sampled: rusage would count the parent's too."""
+    began_s, peak_MB = time.perf_counter(), 0
+    with subprocess.Popen(command, stderr=stderr) as process:
+        while process.poll() is None:
+            try:
+                peak_MB = resident_MB(process.pid, "VmHWM")
+            except (OSError, StopIteration):  # it has just ended
+                process.wait()
+            time.sleep(0.01)
+    if process.returncode:
+        raise SystemExit(f"failed: {command}")
+    return time.perf_counter() - began_s, peak_MB
