@@ -37,5 +37,8 @@ totals = {
 for total, rate in totals.items():
     log[total] = ((log[rate] + log[rate].shift()) / 2 * hours).fillna(0).cumsum()
 if period == "hourly":
-    log = log.resample("h").agg({name: "last" if name in totals else "mean" for name in log})
+    means = [name for name in log if name.startswith(("temperature", "pressure", "density"))]
+    weighted = log[means].mul(log.flow_m3_h, axis=0).resample("h").sum()
+    weighted = weighted.div(log.flow_m3_h.resample("h").sum(), axis=0)
+    log = weighted.join(log[list(totals)].resample("h").last())
 log.to_csv(target)

@@ -4,6 +4,7 @@ Data goes to standard output, and messages to standard error. The exit status is
 1 where a check or the job failed, and 2 for bad usage or input.
 """
 
+import gc
 import io
 import os
 import sys
@@ -28,7 +29,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        gc.disable()  # imports make much and free nothing, so collecting only slows the start
         command: click.Command = import_module(f"flowcomp.cli.{cmd_name}").command
+        gc.freeze()
+        gc.enable()
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -106,6 +106,9 @@ def command(
     FILES are CSV, TSV or XLSX, gzipped or not, '-' for standard input, or our own log.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # leave no scratch files behind
+    # Once glibc has seen a block this large freed, it keeps freed memory for reuse. Otherwise it
+    # hands every array back to the kernel, and faulting them in again takes a quarter of the time.
+    bytes(30_000_000)
     shortcuts = {"composition": composition, "max_gap": max_gap, "timezone": timezone}
     settings = _pairs("--set", sets, "INPUT=Q") | {
         key: text for key, text in shortcuts.items() if text
@@ -149,7 +152,7 @@ def command(
         with common.progress(
             "calculating", stream.rows, stream.rows > _LONG_ROWS and not file.isatty()
         ) as advance:
-            replay.run(watchers, advance, properties=not period or bool(compared))
+            replay.run(watchers, advance)
         lines = replay.summary(tally)
         lines += [line for one in comparisons for line in one.lines(stream.specs[0].timezone)]
         if page:

@@ -22,6 +22,7 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
+        defer_build=True,  # a command pays only for the sections that it reads
         validate_default=True,
         allow_inf_nan=False,
         alias_generator=lambda name: re.sub(r"_(s|C|MPa|MB|pct)$", "", name),

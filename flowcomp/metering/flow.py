@@ -51,7 +51,8 @@ class Increments(NamedTuple):
 
 
 def _worth(spec: RunSpec, factors: Floats, flagged: Mask, results: dict[str, Floats]) -> Floats:
-    worth = np.zeros((_LINES, flagged.size))
+    worth = np.empty((_LINES, flagged.size))
+    worth[len(factors) : _WEIGHTS] = 0.0
     unknown = np.isnan(factors)
     worth[: len(factors)] = factors
     if unknown.any():
@@ -64,7 +65,8 @@ def _worth(spec: RunSpec, factors: Floats, flagged: Mask, results: dict[str, Flo
         values[line] = results.get(name, np.nan)
     unknown = np.isnan(values)
     worth[_WEIGHTS:_WEIGHTED] = ~unknown
-    values[unknown] = 0.0
+    if unknown.any():
+        values[unknown] = 0.0
     return worth
 
 
@@ -90,8 +92,11 @@ def _trapezoid(
     rate = np.where(usable, rate, 0.0)
     carried = pause.previous < 0
     left_rate = np.where(carried, state.last_rate, rate[pause.previous])
-    left_worth = worth.take(pause.previous, axis=1)
-    left_worth[:, carried] = np.array(state.last_worth or [0.0] * _LINES)[:, None]
+    last_worth = np.array(state.last_worth or [0.0] * _LINES)[:, None]
+    if usable.all():
+        left_worth = np.concatenate((last_worth, worth[:, :-1]), axis=1)
+    else:
+        left_worth = np.where(carried, last_worth, worth.take(pause.previous, axis=1))
     if usable.any():
         last = usable.nonzero()[0][-1]
         state = replace(state, last_rate=float(rate[last]), last_worth=(*worth[:, last].tolist(),))

@@ -50,11 +50,12 @@ def _factors(spec: RunSpec, inputs: Inputs, values: dict[str, Floats]) -> Floats
 
 
 def calculate(
-    spec: RunSpec, state: RunState, readings: Readings, properties: bool = True
+    spec: RunSpec, state: RunState, readings: Readings, detailed: bool = True
 ) -> tuple[RunState, Results]:
     """Correct and total a block of one or more rows.
 
-    Without `properties`, a gas run leaves out enthalpy and the like, on which no total depends.
+    Unless `detailed`, it leaves out what no period needs: each row's running totals, and a gas's
+    enthalpy and the like.
     """
     with np.errstate(all="ignore"):
         inputs = Inputs(spec, readings, state.held)
@@ -67,11 +68,12 @@ def calculate(
         if spec.fluid == CRUDE_OIL:
             values |= oil.correct(spec, inputs, values)
         elif spec.fluid != FIXED_Z:
-            values |= gas.correct(spec, inputs, values, properties)
+            values |= gas.correct(spec, inputs, values, detailed)
         factors = _factors(spec, inputs, values)
         meter, steps = flow.book(spec, state.meter, readings, inputs, factors, values)
         ledger = Ledger(steps.forward, steps.reverse)
-        values |= ledger.running(state.totals, spec.totalled)
+        if detailed:
+            values |= ledger.running(state.totals, spec.totalled)
     archiver = Archiver(spec, state.totals, state.periods, state.rows)
     archiver.add(readings, inputs.status, ledger, steps)
     after = RunState(

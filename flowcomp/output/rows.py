@@ -17,6 +17,7 @@ from flowcomp.metering.spec import INPUT_KINDS, Entries, RunSpec
 from flowcomp.metering.status import describe
 from flowcomp.metrology.arrays import Floats, Ints
 from flowcomp.metrology.units import Kind
+from flowcomp.output.digits import Text, as_text, format_column, join_lines
 from flowcomp.output.files import csv_cell, csv_line
 
 _SUFFIXES = {
@@ -34,17 +35,24 @@ TIMING_COLUMNS = ("clock_ms", "marks", "flow_age_ms")
 _ROWS_AT_ONCE = 8192
 
 
-def iso_times(time_ms: Ints, zone: str) -> list[str]:
+def _iso_times(time_ms: Ints, zone: str) -> Text:
     """ISO 8601 with the zone's offset, and with milliseconds where a time has any."""
     offsets = calendar.offsets_ms(time_ms, zone)
-    local = (time_ms + offsets).astype("datetime64[ms]")
-    texts: Any = local.astype("S23")
-    texts = np.where(time_ms % 1000 == 0, texts.astype("S19"), texts)
-    for offset in np.unique(offsets):
-        rows = offsets == offset
-        sample_ms = int(time_ms[rows.argmax()]) // 1000 * 1000
-        texts = np.where(rows, texts + calendar.iso(sample_ms, zone)[19:].encode(), texts)
-    return b"\n".join(texts.tolist()).decode().split("\n")
+    local = as_text((time_ms + offsets).astype("datetime64[ms]").astype("S23"))
+    local[time_ms % 1000 == 0, 19:] = 0
+    _, firsts, which = np.unique(offsets, return_index=True, return_inverse=True)
+    endings = [
+        calendar.iso(ms // 1000 * 1000, zone)[19:].encode() for ms in time_ms[firsts].tolist()
+    ]
+    return np.hstack([local, as_text(endings)[which]])
+
+
+def _cell(values: Any, digits: int, exact: bool = False) -> Text | bytes:
+    if values is None or np.isnan(values).all():
+        return b""
+    if (values == values[0]).all():
+        return format_column(values[:1].astype(np.float64), digits, exact).tobytes()
+    return format_column(values.astype(np.float64, copy=False), digits, exact)
 
 
 class RowWriter:
@@ -62,37 +70,25 @@ class RowWriter:
         for start in range(0, len(readings), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             part = {name: column[rows] for name, column in values.items()}
-            text = self._format(spec, readings[rows], status[rows], part)
-            text = text.replace("\0", csv_cell(run))
+            text = self._format(run, spec, readings[rows], status[rows], part)
             if spec.entries != self._entries.get(run, Entries()):  # given where they change
                 self._entries[run] = spec.entries
                 text = text.replace("\n", csv_cell(json.dumps(asdict(spec.entries))) + "\n", 1)
             self._file.write(text)
 
     def _format(
-        self, spec: RunSpec, readings: Readings, status: Ints, values: dict[str, Floats]
+        self, run: str, spec: RunSpec, readings: Readings, status: Ints, values: dict[str, Floats]
     ) -> str:
-        cells, columns = ["%s"], [iso_times(readings.time_ms, spec.timezone)]
-
-        def add(code: str, column: Any) -> None:
-            if column is None:
-                cells.append("")
-            elif (column == column[0]).all():  # formatted once
-                cells.append(code % column[0].item())
-            else:
-                cells.append(code)
-                columns.append(column.tolist())
-
-        add("%d", status)
-        for name in ROW_NAMES:
-            add("%.15g" if "_total" in name else "%.12g", values.get(name))
         kinds, which = np.unique(status, return_inverse=True)
-        add("%s", np.array([describe(bits) for bits in kinds.tolist()])[which])
-        cells.append("\0")  # the run's name goes in last, clear of the replacing of NaN
-        for name, kind in self._raw.values():
-            applies = name in spec.measured and spec.inputs[name].kind == kind
-            add("%r", readings.values[name] if applies else None)
-        for name in TIMING_COLUMNS:
-            add("%d", getattr(readings, name))
-        template = csv_line((*cells, ""))
-        return "".join(map(template.__mod__, zip(*columns, strict=True))).replace(",nan", ",")
+        raw = {(name, spec.inputs[name].kind): readings.values[name] for name in spec.measured}
+        cells = [
+            _iso_times(readings.time_ms, spec.timezone),
+            _cell(status, 12),
+            *(_cell(values.get(name), 15 if "_total" in name else 12) for name in ROW_NAMES),
+            as_text([describe(bits).encode() for bits in kinds.tolist()])[which],
+            csv_cell(run).encode(),
+            *(_cell(raw.get(source), 15, exact=True) for source in self._raw.values()),
+            *(_cell(getattr(readings, name), 15) for name in TIMING_COLUMNS),
+            b"",
+        ]
+        return join_lines(cells, len(readings)).decode()

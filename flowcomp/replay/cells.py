@@ -43,7 +43,7 @@ class Cells:
         return [self.block[start:end] for start, end in spans]
 
     def text(self, row: int) -> str:
-        return decode(self[row : row + 1].raw()[0])
+        return decode(self[row : row + 1].raw()[0].strip())
 
     def characters(self, most: int) -> Bytes:
         """A line for each position in the cell, with 0 past a cell's end."""
@@ -57,7 +57,9 @@ class Cells:
     def distinct(self) -> tuple[list[str], Ints]:
         """The different texts, and which of them each cell holds."""
         seen: dict[bytes, int] = {}
-        which = np.array([seen.setdefault(cell, len(seen)) for cell in self.raw()], dtype=np.int64)
+        which = np.array(
+            [seen.setdefault(cell.strip(), len(seen)) for cell in self.raw()], dtype=np.int64
+        )
         return [decode(cell) for cell in seen], which
 
 
@@ -87,7 +89,9 @@ class Rows:
                 raise InputError(
                     f"a quote after line {first_line} is never closed; remove it"
                 ) from None
-        self._has_spaces = b" " in block or (separator != "\t" and b"\t" in block)
+        # Trimming here is only for speed: each reader copes with a stray space.
+        start = block[:4096].replace(separator.encode(), b"\n")
+        self._is_padded = b" \n" in start or b"\n " in start
         self._block = block + bytes(_PADDING)
         self._bytes = np.frombuffer(self._block, np.uint8)
         self._separator = separator.encode()
@@ -114,10 +118,10 @@ class Rows:
         return np.array([not rest.strip(self._separator + b" \t\0") for rest in rests.raw()], bool)
 
     def column(self, index: int) -> Cells:
-        """Trimmed of spaces. Every line must reach the column."""
+        """Every line must reach the column."""
         at = self._first + index
         starts, ends = self._edges[at] + 1, self._edges[at + 1]
-        for edge, inward, peek in ((starts, 1, 0), (ends, -1, -1)) if self._has_spaces else ():
+        for edge, inward, peek in ((starts, 1, 0), (ends, -1, -1)) if self._is_padded else ():
             for _ in range(_PADDING):
                 blank = (self._bytes[edge + peek] <= ord(" ")) & (starts < ends)
                 if not blank.any():

@@ -22,6 +22,7 @@ from flowcomp.replay.zones import Localiser, looks_like_autumn
 
 # Keys of an export's own columns.
 CLOCK, TIME, ENTRIES = "clock_ms", "time_ms", "entries"
+_MEMORY_BYTES = 50_000_000
 _BAD_QUALITY = re.compile(r"bad|uncertain|invalid|fail|плох|недост", re.I)
 
 _Wanted = dict[str, tuple[Column, Unit | None]]
@@ -51,7 +52,10 @@ class Extractor:
                     "other columns; replay them apart, or map the columns by distinct names"
                 )
         if tuple(keys) not in self._series:
-            self._series[tuple(keys)] = Series(keys + [TIME] * (CLOCK in keys), self._scratch)
+            share = _MEMORY_BYTES * len(keys) // len(self._feeds)
+            self._series[tuple(keys)] = Series(
+                keys + [TIME] * (CLOCK in keys), self._scratch, share
+            )
         return self._series[tuple(keys)]
 
     def _in_working_units(self, key: str, values: Floats, unit: Unit | None) -> Floats:

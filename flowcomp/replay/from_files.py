@@ -169,7 +169,9 @@ def _blocks(
         zeros = np.zeros(clock.size)
         flow_age = values.get("flow_age_ms", ages.get("flow", zeros) * spec.has_counter)
         timing = (values.get(TIME, clock), clock, values.get("marks", zeros), flow_age)
-        time_ms, clock_ms, marks, age_ms = np.nan_to_num(np.array(timing)).astype(np.int64)
+        time_ms, clock_ms, marks, age_ms = (
+            np.where(np.isnan(part), 0, part).astype(np.int64) for part in timing
+        )
         raw = {name: values.get(name, zeros * np.nan) for name in spec.measured}
         logged = {k[len(_LOGGED) :]: v for k, v in values.items() if k.startswith(_LOGGED)}
         theirs = {

@@ -46,26 +46,24 @@ class Replay:
             extra = [figure for triple in triples for figure in triple]
             periods.write_period(self._file, period, self._stream.run_name, self._zone, extra)
 
-    def run(
-        self, watchers: Sequence[Watcher], advance: Callable[[int], None], properties: bool
-    ) -> None:
+    def run(self, watchers: Sequence[Watcher], advance: Callable[[int], None]) -> None:
         stream, rows = self._stream, None
         if self._kind:
             periods.write_header(self._file, differences.COLUMNS if stream.is_our_log else ())
         else:
             rows = RowWriter(self._file, stream.specs)
+        detailed = bool(rows or watchers or stream.is_our_log)
         for block in stream.blocks:
             if block.resume:
                 self._resume(block.resume)
             first_row = self._state.rows
-            self._state, results = calculate(block.spec, self._state, block.readings, properties)
+            self._state, results = calculate(block.spec, self._state, block.readings, detailed)
             olds = self._old.add(block, results, first_row) if self._old else None
             for at, period in enumerate(results.closed):
                 self._write_period(period, olds[at] if olds else None)
             if rows:
-                rows.write(
-                    stream.run_name, block.spec, block.readings, results.status, results.values
-                )
+                name = stream.run_name
+                rows.write(name, block.spec, block.readings, results.status, results.values)
             for watch in (self._summary.add, *watchers):
                 watch(block, results)
             advance(len(block.readings))

@@ -65,11 +65,11 @@ def _split(lines: list[str], separator: str, name: str) -> list[_Row]:
     return rows
 
 
-def _time_format(cell: str) -> str | None:
+def _time_format(cell: str, may_be_number: bool) -> str | None:
     """`text` for a written date, the name of a numeric format, or None."""
     if times.parts_in(cell) in ("date", "both"):
         return "text"
-    number = parse_number(cell)
+    number = parse_number(cell) if may_be_number else None
     return times.numeric_format(number.value) if number and not number.unit else None
 
 
@@ -93,10 +93,11 @@ def _find_times(rows: list[_Row], options: FileOptions) -> tuple[int, str | None
         named = {int(stated) - 1} if stated.isdecimal() else named
     for index, (_, cells) in enumerate(rows):
         for at, cell in enumerate(cells if len(cells) > 1 else ()):
-            form = _time_format(cell) if at in named or (at < 64 and not stated) else None
+            eligible = at in named or (at < 64 and not stated)
+            form = _time_format(cell, at in named or at == 0) if eligible else None
             if options.time_format and at == min(named, default=0):
                 form = options.time_format if re.search(r"\d.*\d|^\d", cell) else None
-            if form and (form == "text" or at in named or at == 0):
+            if form:
                 found.setdefault((at, form), []).append(index)
     if not found:
         return None

@@ -10,7 +10,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,15 +101,16 @@ class NumberReader:
         digits = lines - np.uint8(ord("0"))
         is_digit = digits < 10
         is_mark = (lines | 2) == ord(".")  # a point or a comma
-        values, scale = np.zeros(len(cells)), is_digit * np.uint8(9) + np.uint8(1)
+        whole: Any = np.zeros(len(cells), np.uint32 if len(lines) <= 9 else np.float64)
+        scale = is_digit * np.uint8(9) + np.uint8(1)
         digits *= is_digit
         decimals, mark = np.zeros((2, len(cells)), np.uint8)
         for at in range(len(lines)):
-            values *= scale[at]
-            values += digits[at]
+            whole *= scale[at]
+            whole += digits[at]
             decimals += is_digit[at] & (mark > 0)
             mark |= lines[at] * is_mark[at]
-        values /= _POWERS[decimals]
+        values: Floats = whole / _POWERS.take(decimals)
         negative = lines[0] == ord("-")
         np.negative(values, out=values, where=negative)
         count, marks = is_digit.sum(axis=0, dtype=np.uint8), is_mark.sum(axis=0, dtype=np.uint8)

@@ -1,4 +1,4 @@
-"""Timed values kept in a scratch file, so that a log of any length fits in memory, and merged."""
+"""Timed values, which overflow into scratch files so that any log fits in memory; and merging."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,24 +10,24 @@ from flowcomp.errors import InputError
 from flowcomp.metrology.arrays import Floats, Ints
 from flowcomp.replay.options import Tally
 
-BLOCK_ROWS = 8192
+BLOCK_ROWS = 16_000
 MAX_UNORDERED_ROWS = 20_000_000  # these are sorted in memory
 _LINES_PER_FILE = 10**10
 
 
 class Series:
-    """Values that share their times. A row is its time, its file and line, then the values."""
+    """Values that share their times. A block has lines of times, of places, and of each value."""
 
-    def __init__(self, names: list[str], scratch: Path) -> None:
+    def __init__(self, names: list[str], scratch: Path, memory_bytes: int) -> None:
         self.names = names
         self.rows = 0
         self.first_ms = self.last_ms = -np.inf
-        with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as file:
-            self._path = Path(file.name)
+        self._scratch, self._memory_bytes = scratch, memory_bytes
+        self._blocks: list[Floats | Path] = []
         self._ordered = True
         self._spacings: list[Floats] = []
         self._files: list[str] = []
-        self._last_row = np.full(2 + len(names), np.nan)
+        self._last_row = np.full((2 + len(names), 1), np.nan)
 
     def append(
         self, file: str, lines: Ints, time_ms: Ints, values: list[Floats], tally: Tally
@@ -35,38 +35,38 @@ class Series:
         if self._files[-1:] != [file]:
             self._files.append(file)
         places = lines + (len(self._files) - 1) * _LINES_PER_FILE
-        self._store(
-            np.column_stack([time_ms, places, *values]).astype(np.float64, copy=False), tally
+        self._store(np.array([time_ms, places, *values], dtype=np.float64), tally)
+
+    def _report_repeats(self, again: Floats, before: Floats, tally: Tally) -> None:
+        same = ((again[2:] == before[2:]) | (np.isnan(again[2:]) & np.isnan(before[2:]))).all(
+            axis=0
         )
+        files, lines = np.divmod(again[1].astype(np.int64), _LINES_PER_FILE)
+        for reason, rows in (("repeats a row", same), ("repeats a time with other values", ~same)):
+            for number, name in enumerate(self._files):
+                tally.skip(reason, name, lines[rows & (files == number)])
 
     def _store(self, block: Floats, tally: Tally) -> None:
         """Of rows with one time, the first counts."""
-        steps = np.diff(block[:, 0], prepend=self._last_row[0])
+        steps = np.diff(block[0], prepend=self._last_row[0])
         if (repeated := steps == 0).any():
-            before = np.vstack([self._last_row, block[:-1]])[repeated, 2:]
-            again = block[repeated]
-            same = ((again[:, 2:] == before) | (np.isnan(again[:, 2:]) & np.isnan(before))).all(
-                axis=1
-            )
-            files, lines = np.divmod(again[:, 1].astype(np.int64), _LINES_PER_FILE)
-            for reason, rows in (
-                ("repeats a row", same),
-                ("repeats a time with other values", ~same),
-            ):
-                for number, name in enumerate(self._files):
-                    tally.skip(reason, name, lines[rows & (files == number)])
-            block, steps = block[~repeated], steps[~repeated]
-        if len(block):
-            self._ordered &= not (steps < 0).any()
-            self._spacings.append(steps[steps > 0][:: max(steps.size // 1000, 1)].copy())
-            self.first_ms = self.first_ms if self.rows else block[0, 0]
-            self.rows, self.last_ms, self._last_row = (
-                self.rows + len(block),
-                block[-1, 0],
-                block[-1].copy(),
-            )
-            with self._path.open("ab") as file:
-                file.write(np.ascontiguousarray(block).data)
+            before = np.hstack([self._last_row, block[:, :-1]])
+            self._report_repeats(block[:, repeated], before[:, repeated], tally)
+            block, steps = block[:, ~repeated], steps[~repeated]
+        if not steps.size:
+            return
+        self._ordered &= not (steps < 0).any()
+        sample = steps[:: max(steps.size // 1000, 1)]
+        self._spacings.append(sample[sample > 0])
+        self.first_ms = self.first_ms if self.rows else block[0, 0]
+        self.rows, self.last_ms = self.rows + steps.size, block[0, -1]
+        self._last_row = block[:, -1:].copy()
+        if self.rows * self._last_row.nbytes <= self._memory_bytes:
+            self._blocks.append(block)
+            return
+        with tempfile.NamedTemporaryFile(dir=self._scratch, delete=False) as file:
+            np.save(file, block)
+        self._blocks.append(Path(file.name))
 
     def finish(self, tally: Tally) -> None:
         if self._ordered:
@@ -76,12 +76,11 @@ class Series:
             raise InputError(
                 f"{where}: over {MAX_UNORDERED_ROWS} rows are out of order; sort by time"
             )
-        table = np.fromfile(self._path).reshape(self.rows, -1)
-        order = table[:, 0].argsort(kind="stable")
-        self._path.unlink()
-        self.rows, self._spacings, self._last_row[0] = 0, [], np.nan
+        table = np.hstack(list(self.blocks()))
+        order = table[0].argsort(kind="stable")
+        self.rows, self._blocks, self._spacings, self._last_row[0] = 0, [], [], np.nan
         for start in range(0, order.size, BLOCK_ROWS):
-            self._store(table[order[start : start + BLOCK_ROWS]], tally)
+            self._store(table.take(order[start : start + BLOCK_ROWS], axis=1), tally)
         tally.notes.append(f"{where}: the rows were not in time order, and have been sorted")
 
     def spacing_s(self, share: float) -> float:
@@ -94,11 +93,9 @@ class Series:
         return max(10.0, 5 * self.spacing_s(0.5) if regular else 20 * self.spacing_s(0.9))
 
     def blocks(self) -> Iterator[Floats]:
-        """Each with a line for the times, the places, and each value."""
-        width = 2 + len(self.names)
-        with self._path.open("rb") as file:
-            while (block := np.fromfile(file, count=BLOCK_ROWS * width)).size:
-                yield block.reshape(-1, width).T.copy()
+        for stored in self._blocks:
+            block = np.load(stored) if isinstance(stored, Path) else stored
+            yield from np.array_split(block, -(-block.shape[1] // BLOCK_ROWS), axis=1)
 
 
 def merge(

@@ -16,7 +16,7 @@ from flowcomp.replay.options import FileOptions
 from flowcomp.text import detect_encoding
 
 MAX_LINE_BYTES = 256 * 1024
-_BLOCK_BYTES = 1024 * 1024
+_BLOCK_BYTES = 2 * 1024 * 1024
 _GZIP, _ZIP, _OLD_OFFICE = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 

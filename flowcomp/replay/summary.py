@@ -46,7 +46,7 @@ class Summary:
         found = [*tally.notes]
         skipped = sum(tally.skipped.values())
         found.append(f"rows: {tally.rows_read} read, {skipped} skipped, {self.rows} calculated")
-        for reason, count in tally.skipped.items():
+        for reason, count in sorted(tally.skipped.items()):
             places = ", ".join(tally.places[reason]) + ", ..." * (count > LISTED)
             found.append(f"  {count} skipped, as the line {reason}: {places}")
         found.append(f"flagged: {self._statuses.total()} rows")

@@ -36,7 +36,7 @@ def _is_cut(lines: list[bytes], separator: bytes) -> bool:
 class Table:
     def __init__(self, source: Source, options: FileOptions, number: int) -> None:
         self.source, self.name, self._options = source, source.name, options
-        start = next(source.blocks(), b"")[:2_000_000]
+        start = next(source.blocks(), b"")
         text = "\n".join(decode(line) for line in start.split(b"\n", 400)[:400])
         self.layout = detect_layout(text, source.name, source.stem, options)
         self._date_order = options.date_order
@@ -91,12 +91,13 @@ class Table:
                     tally.rows_read += 1
                     block = block[: block.rfind(b"\n") + 1]
                 block += b"\n"
-            first_line, line = line, line + block.count(b"\n")
-            if (above := layout.first_line - first_line) > 0:
-                block, first_line = b"".join(block.split(b"\n", above)[above:]), layout.first_line
+            if (above := layout.first_line - line) > 0:
+                *skipped, block = block.split(b"\n", above)
+                line += len(skipped)
             if not block:
                 continue
-            rows = Rows(block, layout.separator, layout.width, first_line)
+            rows = Rows(block, layout.separator, layout.width, line)
+            line += rows.lines.size
             # A short line's last cell may be cut, so it must not be one that is read.
             fits = (rows.counts >= layout.width) | (rows.counts > last_column + 1)
             fits &= rows.counts > last_column
