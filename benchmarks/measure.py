@@ -1,9 +1,20 @@
-"""What a process uses, from /proc."""
+"""What a process uses, from /proc, and a rig to run it on."""
 
 import os
 import subprocess
+import tempfile
 import time
+from contextlib import closing, contextmanager
 from pathlib import Path
+
+from tests.rig import Rig
+
+
+@contextmanager
+def temporary_rig():
+    # Not /tmp, which may be in memory.
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as name, closing(Rig(Path(name))) as rig:
+        yield rig
 
 
 def field(pid, file, key):

@@ -1,5 +1,7 @@
 """The register tables of the real transmitters that the simulator can pose as."""
 
+import math
+
 from firmware_sim.scenario import Register
 
 _PER_HOUR = 1 / 3600
@@ -27,8 +29,8 @@ MODELS = {
     "owen-mv210-101": [  # °C on its first channel, and MPa gauge on its second
         Register(address=4000, signal="temperature_C", byte_order="CDAB"),
         Register(address=4003, signal="pressure_gauge_MPa", byte_order="CDAB"),
-        Register(address=4072, type="uint16"),
-        Register(address=4073, type="uint16"),
+        *(Register(address=4000 + 3 * channel, offset=math.nan) for channel in range(2, 8)),
+        *(Register(address=4072 + channel, type="uint16") for channel in range(8)),
     ],
 }
 MAX_READ = {"keller-series-30": 4}

@@ -118,7 +118,7 @@ class Daemon:
 
     async def _connect(self, config: Config) -> None:
         """Start the buses. One whose settings and points are unchanged goes on undisturbed."""
-        wanted = make_pollers(config)
+        wanted = make_pollers(config, config.polled_points)
         for name, (poller, task) in list(self._buses.items()):
             if name not in wanted or not poller.same_as(wanted[name]):
                 del self._buses[name]

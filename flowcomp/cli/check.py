@@ -12,26 +12,40 @@ from flowcomp.config.loader import Config, advice, load_config
 from flowcomp.daemon import POLL_SHARE
 from flowcomp.errors import JobError
 from flowcomp.field.bus import BusPoller, make_pollers
+from flowcomp.field.decode import Reading
 from flowcomp.field.plan import estimate_s
 from flowcomp.metrology.units import Quantity
 
 _PASSES = 3  # a timeout ends a device's pass, so its other blocks need another
 
 
-async def _poll(config: Config) -> tuple[dict[str, BusPoller], dict[str, BusPoller]]:
-    """Every point as read once, and the pollers that the daemon would have."""
+async def _read_once(bus: BusPoller) -> None:
+    for _ in range(_PASSES):
+        await bus.poll()
+        readings = [r for device in bus.devices.values() for r in device.readings.values()]
+        if all(reading.problem != "not read yet" for reading in readings):
+            break
+    bus.master.close()
 
-    async def read(bus: BusPoller) -> None:
-        for _ in range(_PASSES):
-            await bus.poll()
-            readings = [r for device in bus.devices.values() for r in device.readings.values()]
-            if all(reading.problem != "not read yet" for reading in readings):
-                break
-        bus.master.close()
 
-    buses = make_pollers(config, every_point=True)
-    await asyncio.gather(*map(read, buses.values()))
-    return buses, make_pollers(config)
+async def _poll(config: Config) -> tuple[dict[str, BusPoller], dict[str, dict[str, Reading]]]:
+    """Poll as the daemon would. Then read the profiles' other points, of devices that answer."""
+    planned = make_pollers(config, config.polled_points)
+    await asyncio.gather(*map(_read_once, planned.values()))
+    devices = {name: device for bus in planned.values() for name, device in bus.devices.items()}
+
+    def idle_points(name: str) -> list[str]:
+        device = devices[name]
+        silent = device.health.timeouts or device.health.bad_frames
+        return [] if silent else [p for p in device.device.points if p not in device.points]
+
+    rest = make_pollers(config, idle_points)
+    await asyncio.gather(*map(_read_once, rest.values()))
+    return planned, {
+        name: devices[name].readings | device.readings
+        for bus in rest.values()
+        for name, device in bus.devices.items()
+    }
 
 
 def _show_plan(config: Config, name: str, bus: BusPoller) -> None:
@@ -50,7 +64,7 @@ def _show_plan(config: Config, name: str, bus: BusPoller) -> None:
         )
 
 
-def _show_points(config: Config, buses: dict[str, BusPoller]) -> int:
+def _show_points(config: Config, readings: dict[str, dict[str, Reading]]) -> int:
     """Returns how many of the points that the daemon would poll have failed."""
     valid = {
         point: limits
@@ -59,15 +73,15 @@ def _show_points(config: Config, buses: dict[str, BusPoller]) -> int:
         if (limits := run.spec.inputs[name].valid)
     }
     rows, failures = [("point", "address", "raw words", "value", "status")], 0
-    for key, device in (item for bus in buses.values() for item in bus.devices.items()):
-        for name, point in device.points.items():
-            reading = device.readings[name]
+    for key, found in readings.items():
+        for name, reading in found.items():
+            point = config.devices[key].points[name]
             low, high = valid.get((key, name), (-math.inf, math.inf))
-            value = Quantity(float(f"{reading.value:.8g}"), point.unit.kind) if point.unit else None
+            value = Quantity(float(f"{reading.value:.7g}"), point.unit.kind) if point.unit else None
             problem = reading.problem if math.isnan(reading.value) else ""
             if not problem and not low <= reading.value <= high:
                 problem = f"outside its valid range, {low:g} to {high:g}"
-            shown = "-" if math.isnan(reading.value) else str(value or f"{reading.value:.8g}")
+            shown = "-" if math.isnan(reading.value) else str(value or f"{reading.value:.7g}")
             place, words = f"{point.table} {point.address}", reading.data.hex(" ", 2).upper()
             rows.append((f"{key}.{name}", place, words or "-", shown, problem or "good"))
             failures += bool(problem) and name in config.polled_points(key)
@@ -90,7 +104,7 @@ def command(config_path: Path, poll: bool) -> None:
         note(f"note: {line}")
     if poll:
         began_s = time.monotonic()
-        polled, planned = asyncio.run(_poll(config))
+        planned, polled = asyncio.run(_poll(config))
         for name, bus in planned.items():
             _show_plan(config, name, bus)
         failures = _show_points(config, polled)

@@ -84,8 +84,8 @@ def _find_point(
     # A counter read from elsewhere, or in another way, can't be subtracted from the old one.
     order = point.byte_order or device.byte_order
     where = f"{device.unit_id}/{point.table}/{point.address}/{point.type}/{order}"
-    name = f"{text} ({where}*{scale:.12g}{point.offset:+.12g})"
-    return (device_name, point_name), Source(name, point.unit.kind, wrap)
+    detail = f" ({where}*{scale:.12g}{point.offset:+.12g})"
+    return (device_name, point_name), Source(text, point.unit.kind, wrap, detail)
 
 
 def _resolve_run(

@@ -47,6 +47,7 @@ class Source(NamedTuple):
     name: str
     kind: Kind
     wrap: float | None = None
+    detail: str = ""  # how it is read, so that a change in that is noticed too
 
 
 def inputs_of(fluid: str) -> list[str]:
@@ -113,7 +114,7 @@ class _Builder:
         elif isinstance(fallback, Quantity):
             fixed = self.value((*place, "on_failure"), fallback, kind)
             self._check_fixed((*place, "on_failure"), name, fixed, kind)
-        return InputSpec(kind, source.name, None, valid, fallback == "hold", fixed)
+        return InputSpec(kind, source.name + source.detail, None, valid, fallback == "hold", fixed)
 
     def meter(self, flow: InputSpec, wrap: float | None) -> MeterSpec:
         run, k_factor = self.run, self.run.k_factor

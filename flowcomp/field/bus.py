@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Callable
 
 from flowcomp.config.field_models import Bus
 from flowcomp.config.loader import Config
@@ -74,14 +75,12 @@ class BusPoller:
             self.master.close()
 
 
-def make_pollers(config: Config, every_point: bool = False) -> dict[str, BusPoller]:
-    """A poller for each bus that has devices."""
+def make_pollers(config: Config, points_of: Callable[[str], list[str]]) -> dict[str, BusPoller]:
+    """A poller for each bus that has devices. `points_of` names what to read of a device."""
     pollers = {}
     for name, bus in config.buses.items():
         devices = {
-            key: DevicePoller(
-                bus, device, list(device.points) if every_point else config.polled_points(key)
-            )
+            key: DevicePoller(bus, device, points_of(key))
             for key, device in config.devices.items()
             if device.bus == name
         }

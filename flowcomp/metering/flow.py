@@ -5,6 +5,7 @@ else: a matrix with a line for each of one direction's totals, then each average
 each average's weighted value. Whatever passes is booked as an amount times a worth.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from flowcomp.metering.readings import Notice, Readings, last_true
 from flowcomp.metering.results import AVERAGED, PER_DIRECTION, RATE_NAMES
 from flowcomp.metering.spec import MeterSpec, RunSpec
 from flowcomp.metering.status import ANY_INPUT_FAILED, Status
-from flowcomp.metrology.arrays import Floats, Mask
+from flowcomp.metrology.arrays import Floats, Ints, Mask
 from flowcomp.metrology.units import Kind
 
 _HOUR_MS = 3.6e6
@@ -84,22 +85,30 @@ def _calibrate(meter: MeterSpec, inputs: Inputs, indicated_rate: Floats) -> tupl
     return factor, factor * ~cut
 
 
+def _at_left_ends(values: Floats, carried: Sequence[float], pause: pauses.Pauses) -> Floats:
+    """Each line's value at the usable row before each row, which may lie in an earlier block."""
+    before = np.array(carried or [0.0] * len(values))[:, None]
+    if pause.usable.all():
+        return np.concatenate((before, values[:, :-1]), axis=1)
+    return np.where(pause.previous < 0, before, values.take(pause.previous, axis=1))
+
+
+def _carry(state: FlowState, rate: Floats, worth: Floats, pause: pauses.Pauses) -> FlowState:
+    if not pause.usable.any():
+        return state
+    last = pause.usable.nonzero()[0][-1]
+    last_rate = 0.0 if np.isnan(rate[last]) else float(rate[last])
+    return replace(state, last_rate=last_rate, last_worth=tuple(worth[:, last].tolist()))
+
+
 def _trapezoid(
     state: FlowState, rate: Floats, worth: Floats, pause: pauses.Pauses
 ) -> tuple[FlowState, Floats, Floats | None, Mask]:
     """Each end of an interval books its own half. A reversal is split where the rate is zero."""
-    usable = ~np.isnan(rate)
-    rate = np.where(usable, rate, 0.0)
-    carried = pause.previous < 0
-    left_rate = np.where(carried, state.last_rate, rate[pause.previous])
-    last_worth = np.array(state.last_worth or [0.0] * _LINES)[:, None]
-    if usable.all():
-        left_worth = np.concatenate((last_worth, worth[:, :-1]), axis=1)
-    else:
-        left_worth = np.where(carried, last_worth, worth.take(pause.previous, axis=1))
-    if usable.any():
-        last = usable.nonzero()[0][-1]
-        state = replace(state, last_rate=float(rate[last]), last_worth=(*worth[:, last].tolist(),))
+    rate = np.where(pause.usable, rate, 0.0)
+    (left_rate,) = _at_left_ends(rate[None], [state.last_rate], pause)
+    left_worth = _at_left_ends(worth, state.last_worth, pause)
+    state = _carry(state, rate, worth, pause)
     half_hours = pause.span_ms / (2 * _HOUR_MS)
     left, right = left_rate * half_hours, rate * half_hours
     flowing = (left != 0) | (right != 0)
@@ -119,35 +128,58 @@ def _trapezoid(
     return state, forward, reverse, flowing
 
 
-def _book_counted(
-    state: FlowState, spec: RunSpec, inputs: Inputs, clock_ms: Floats, amount: Floats, worth: Floats
-) -> tuple[FlowState, Floats, Floats]:
+def _release_late(
+    state: FlowState,
+    spec: RunSpec,
+    inputs: Inputs,
+    clock_ms: Ints,
+    late: list[Floats],
+    worth: Floats,
+) -> tuple[FlowState, list[Floats]]:
     """Flow from a pause is counted at once as the meter gave it, and corrected when it can be."""
-    late = (inputs.status & int(Status.ESTIMATED) != 0) & (amount != 0)
-    sides = [np.maximum(amount, 0), np.maximum(-amount, 0)]
-    if not late.any() and not any(state.waiting):
-        return state, worth * sides[0], worth * sides[1]
-    latest = last_true(late)
+    latest = last_true(late[0] + late[1] > 0)
     since_ms = np.where(latest < 0, state.waiting_since_ms, clock_ms[latest])
     good = (inputs.status & ANY_INPUT_FAILED == 0) | (clock_ms - since_ms >= _PATIENCE_MS)
     ready = (good & (worth[_UNCORRECTED + spec.meter.by_mass] == 0)).nonzero()[0]
-    own = 2 * spec.meter.by_mass  # the meter's own total; its fault total is four lines on
+    # Each amount goes to the first ready row from its own on, or else on to the next block.
+    destination = ready.searchsorted(np.arange(clock_ms.size))
     booked, waiting = [], []
-    for side, carried in zip(sides, state.waiting, strict=True):
-        # Each late amount goes to the first ready row from its own on, or else to the next block.
-        destination = ready.searchsorted(np.arange(side.size))
-        due = np.bincount(destination, side * late, minlength=ready.size + 1)
+    for side, carried in zip(late, state.waiting, strict=True):
+        due = np.bincount(destination, side, minlength=ready.size + 1)
         due[0] += carried
         released = np.zeros(side.size)
         released[ready] = due[:-1]
         inputs.flag(released > 0, Status.ESTIMATED)
-        lines = worth * (side * ~late + released)
-        lines[_FAULT] = worth[_FAULT] * (side * ~late) + worth[_MAIN] * released
-        lines[own], lines[own + 4] = side, side * np.maximum(worth[own + 4], late)
+        lines = worth * released
+        lines[2 * spec.meter.by_mass] = side  # the meter's own total
+        lines[_FAULT] = lines[_MAIN]
         booked.append(lines)
         waiting.append(float(due[-1]))
     state = replace(state, waiting=(waiting[0], waiting[1]), waiting_since_ms=int(since_ms[-1]))
-    return state, booked[0], booked[1]
+    return state, booked
+
+
+def _book_counted(
+    state: FlowState,
+    spec: RunSpec,
+    inputs: Inputs,
+    clock_ms: Ints,
+    steps: counter.Steps,
+    worth: Floats,
+    pause: pauses.Pauses,
+) -> tuple[FlowState, Floats, Floats]:
+    """A step of the counter passed at the mean of the conditions at its two ends."""
+    mean_worth = (_at_left_ends(worth, state.last_worth, pause) + worth) / 2
+    mean_worth[_FAULT] = np.where(steps.flags != 0, mean_worth[_MAIN], mean_worth[_FAULT])
+    state = _carry(state, steps.rate_per_h, worth, pause)
+    is_late = steps.flags & int(Status.ESTIMATED) != 0
+    sides = [np.maximum(steps.amount, 0), np.maximum(-steps.amount, 0)]
+    forward, reverse = (mean_worth * (side * ~is_late) for side in sides)
+    if is_late.any() or any(state.waiting):
+        late = [side * is_late for side in sides]
+        state, released = _release_late(state, spec, inputs, clock_ms, late, worth)
+        forward, reverse = forward + released[0], reverse + released[1]
+    return state, forward, reverse
 
 
 def _count(
@@ -159,7 +191,6 @@ def _count(
     count, steps = counter.differences(
         state.count or counter.CounterState(), limits, readings, values
     )
-    inputs.status |= steps.flags
     rate = steps.rate_per_h / meter.pulses_per_unit
     factor, gain = _calibrate(meter, inputs, rate)
     # An amount with no rate takes the factor at the middle of the curve, and is never cut off.
@@ -194,8 +225,10 @@ def book(
     if spec.has_counter:
         state, steps, rate, factor = _count(state, spec, inputs, readings, values)
         worth = _worth(spec, factors, inputs.status != 0, results)
-        clock_ms = readings.clock_ms.astype(np.float64)
-        state, forward, reverse = _book_counted(state, spec, inputs, clock_ms, steps.amount, worth)
+        inputs.status |= steps.flags
+        state, forward, reverse = _book_counted(
+            state, spec, inputs, readings.clock_ms, steps, worth, pause
+        )
         span_ms, notices, flowing = steps.span_ms, notices + steps.notices, steps.amount != 0
     else:
         rate = values * (

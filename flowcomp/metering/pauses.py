@@ -20,6 +20,7 @@ class PauseState:
 
 
 class Pauses(NamedTuple):
+    usable: Mask
     previous: Ints  # the usable row before each row; -1 for one from an earlier block
     span_ms: Floats  # back to that row, where the pause can be integrated; else 0
     bridged: Mask  # the span passes over failed readings or a restart
@@ -66,4 +67,6 @@ def measure(
         still_paused,
         still_paused and bool(rebooted[-1]),
     )
-    return after, Pauses(previous, span_ms, interrupted & (span_ms > 0), gap_ms, in_gap, notices)
+    return after, Pauses(
+        usable, previous, span_ms, interrupted & (span_ms > 0), gap_ms, in_gap, notices
+    )

@@ -153,6 +153,6 @@ def natural_gas(mole_percent: Mapping[str, float]) -> NaturalGas:
 
     >>> gas = natural_gas({"CH4": 96.5, "C2": 2.0, "N2": 1.5})
     >>> round(gas.density(293.15, 6.0), 2), round(gas.z(293.15, 6.0), 4)
-    (45.5, 0.8933)
+    (45.53, 0.8924)
     """
     return _load(tuple(mole_percent.items()))

@@ -1,6 +1,7 @@
 """Splits a block of lines into cells without making a Python object for each."""
 
 import csv
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,28 +64,38 @@ class Cells:
         return [decode(cell) for cell in seen], which
 
 
-def _unquote(block: bytes, separator: str, width: int) -> bytes:
+def split_quoted(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record, with the number of the line on which it ends."""
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    done = 0
+    for cells in reader:
+        spanned = lines[done : reader.line_num]
+        inside = sum(cell.count(separator) for cell in cells) if len(spanned) > 1 else 0
+        if inside and (inside >= spanned[0].count(separator) or spanned[1][:1].isdigit()):
+            # A stray quote, not a cell of several lines. No row may vanish into it.
+            for number, line in enumerate(spanned, done + 1):
+                yield number, line.replace('"', "").split(separator)
+        else:
+            yield reader.line_num, cells
+        done = reader.line_num
+
+
+def _unquote(block: bytes, separator: str) -> bytes:
     """The same lines with quotes resolved, and a separator that no cell holds."""
     lines = [decode(line).replace(_UNIT_SEPARATOR, " ") for line in block.split(b"\n")[:-1]]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    plain: list[str] = []
-    for cells in reader:
-        spanned = lines[len(plain) : reader.line_num]
-        swallowed = len(spanned) > 1 and sum(c.count(separator) for c in cells) >= width - 1
-        if swallowed:  # a stray quote, not a cell of several lines: no row may vanish into it
-            plain += [line.replace('"', "").replace(separator, _UNIT_SEPARATOR) for line in spanned]
-        else:
-            plain += [_UNIT_SEPARATOR.join(cells), *[""] * (len(spanned) - 1)]
+    plain = [""] * len(lines)
+    for number, cells in split_quoted(lines, separator):
+        plain[number - 1] = _UNIT_SEPARATOR.join(cells).replace("\n", " ")
     return ("\n".join(plain) + "\n").encode()
 
 
 class Rows:
     """The lines of a block. `counts` is each line's number of cells."""
 
-    def __init__(self, block: bytes, separator: str, width: int, first_line: int) -> None:
+    def __init__(self, block: bytes, separator: str, first_line: int) -> None:
         if b'"' in block:
             try:
-                block, separator = _unquote(block, separator, width), _UNIT_SEPARATOR
+                block, separator = _unquote(block, separator), _UNIT_SEPARATOR
             except csv.Error:
                 raise InputError(
                     f"a quote after line {first_line} is never closed; remove it"

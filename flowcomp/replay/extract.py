@@ -33,6 +33,10 @@ def _where(cells: Cells, test: Callable[[str], object]) -> Mask:
     return np.array([bool(test(text)) for text in texts])[which]
 
 
+def _is_newest_first(time_ms: Ints) -> bool:
+    return bool(np.sign(np.diff(time_ms)).sum() < 0)
+
+
 class Extractor:
     def __init__(self, setup: Setup, feeds: dict[str, Feed], scratch: Path, tally: Tally) -> None:
         self._setup, self._feeds, self._scratch, self._tally = setup, feeds, scratch, tally
@@ -75,6 +79,8 @@ class Extractor:
     def _check_for_autumn(
         self, name: str, lines: Ints, local_ms: Ints, values: list[Floats]
     ) -> None:
+        if _is_newest_first(local_ms):
+            lines, local_ms, values = lines[::-1], local_ms[::-1], [v[::-1] for v in values]
         steps = np.diff(local_ms)
         back = np.flatnonzero(steps <= 0).tolist()
         for row in back if len(back) < min(20, steps.size / 2) else ():
@@ -137,7 +143,7 @@ class Extractor:
                 if not self._setup.zone_is_stated:
                     self._check_for_autumn(table.name, lines, time_ms, list(values.values()))
                 if tag not in localisers:
-                    newest_first = bool(np.sign(np.diff(time_ms)).sum() < 0)
+                    newest_first = _is_newest_first(time_ms)
                     localisers[tag] = Localiser(self._setup.station.timezone, newest_first)
                 time_ms[local], exists[local] = localisers[tag].to_utc(time_ms[local])
                 self._tally.skip("has a time that the clocks skipped", table.name, lines[~exists])

@@ -9,6 +9,7 @@ from itertools import islice
 from flowcomp.errors import InputError, suggest
 from flowcomp.metrology.units import find_unit, is_bare_pressure
 from flowcomp.replay import times
+from flowcomp.replay.cells import split_quoted
 from flowcomp.replay.columns import fold, split_unit
 from flowcomp.replay.numbers import decimal_marks, parse_number
 from flowcomp.replay.options import FileOptions
@@ -46,18 +47,17 @@ def _named(names: list[str], pattern: str) -> list[int]:
 
 
 def _split(lines: list[str], separator: str, name: str) -> list[_Row]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows: list[_Row] = []
     cells_seen = 0
     try:
-        for cells in reader:
+        for line, cells in split_quoted(lines, separator):
             if len(cells) > MAX_COLUMNS:
                 raise InputError(
-                    f"{name} line {reader.line_num} has {len(cells)} columns, and the limit is "
+                    f"{name} line {line} has {len(cells)} columns, and the limit is "
                     f"{MAX_COLUMNS}; keep only the columns that you need"
                 )
             if any(cell.strip() for cell in cells):
-                rows.append((reader.line_num, [" ".join(cell.split()) for cell in cells]))
+                rows.append((line, [" ".join(cell.split()) for cell in cells]))
             if (cells_seen := cells_seen + len(cells)) > _SAMPLE_CELLS:
                 break
     except csv.Error:
@@ -152,7 +152,7 @@ def detect_layout(text: str, name: str, stem: str, options: FileOptions) -> Layo
     best = None
     for separator in declared[1] if declared else "\t;|,":
         if any(separator in line for line in lines):
-            rows = _split([f"{line}\n" for line in lines], separator, name)
+            rows = _split(lines, separator, name)
             found = _find_times(rows, options)
             if found and (best is None or len(found[2]) > 1.5 * len(best[2][2])):
                 best = separator, rows, found
@@ -199,7 +199,7 @@ def detect_layout(text: str, name: str, stem: str, options: FileOptions) -> Layo
     midnights = all(re.search(r"(^[^:]*|[ T]0?0:00(:00)?)$", row[time_column]) for row in sample)
     if options.time_columns and "," in options.time_columns:
         time_columns.append(_column(names, options.time_columns.split(",")[1], "--time"))
-    elif clocks and midnights and time_format in (None, "excel"):
+    elif clocks and midnights and time_format in (None, "excel", "%Y%m%d"):
         time_columns.append(min(clocks, key=lambda at: abs(at - time_column)))
     tag, value = _long_columns(names, sample, time_columns, bool(header), options.long_columns)
     if not header and tag is None:

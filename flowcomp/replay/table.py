@@ -96,7 +96,7 @@ class Table:
                 line += len(skipped)
             if not block:
                 continue
-            rows = Rows(block, layout.separator, layout.width, line)
+            rows = Rows(block, layout.separator, line)
             line += rows.lines.size
             # A short line's last cell may be cut, so it must not be one that is read.
             fits = (rows.counts >= layout.width) | (rows.counts > last_column + 1)

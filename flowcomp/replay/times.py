@@ -53,13 +53,13 @@ _PATTERNS = [
 ]
 _LONGEST = 60
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
-# What a number can be as a time, between about 1954 and 2119: its span, unit and origin.
+# What a number can be as a time, up to the year 2119: its span, unit and origin.
 NUMERIC_FORMATS = {
     "excel": (20_000, 80_000, DAY_MS, 25_569),
-    "epoch": (1e8, 4.7e9, 1e3, 0),
-    "epoch-ms": (1e11, 4.7e12, 1, 0),
-    "epoch-us": (1e14, 4.7e15, 1e-3, 0),
-    "epoch-ns": (1e17, 4.7e18, 1e-6, 0),
+    "epoch": (3e8, 4.7e9, 1e3, 0),
+    "epoch-ms": (3e11, 4.7e12, 1, 0),
+    "epoch-us": (3e14, 4.7e15, 1e-3, 0),
+    "epoch-ns": (3e17, 4.7e18, 1e-6, 0),
 }
 _LIMITS_MS = (to_ms(datetime(1900, 1, 1, tzinfo=UTC)), to_ms(datetime(2200, 1, 1, tzinfo=UTC)))
 
@@ -95,6 +95,9 @@ def parts_in(text: str) -> str:
 
 
 def numeric_format(value: float) -> str | None:
+    for scale, pattern in ((1e4, "%Y%m%d"), (1e8, "%Y%m%d%H%M"), (1e10, "%Y%m%d%H%M%S")):
+        if 1990 <= value / scale < 2200:
+            return pattern
     return next((name for name, f in NUMERIC_FORMATS.items() if f[0] <= value < f[1]), None)
 
 
@@ -114,7 +117,7 @@ def from_pattern(cells: Cells, pattern: str) -> Times:
     times = Times(np.zeros(len(cells), np.int64), *np.zeros((2, len(cells)), bool))
     for row, cell in enumerate(cells.raw()):
         try:
-            moment = datetime.strptime(decode(cell), pattern)  # noqa: DTZ007 - placed later
+            moment = datetime.strptime(decode(cell.strip()), pattern)  # noqa: DTZ007 - placed later
         except (ValueError, re.error):
             continue
         times.ms[row] = to_ms(moment.replace(tzinfo=moment.tzinfo or UTC))

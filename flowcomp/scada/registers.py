@@ -123,7 +123,7 @@ ENTRIES = [
     ),
     *_from(
         820,
-        *((f"{name}_pct", "float32", "%", "Mole percent") for name in COMPONENTS),
+        *((f"composition_{name}_pct", "float32", "%", "Mole percent") for name in COMPONENTS),
         ("composition_commit", "uint16", "", "Write 1 after all 21 components"),
     ),
     *_from(870, ("batch_end", "uint16", "", "Write 1 to end the batch")),

@@ -28,7 +28,7 @@ INPUT_OF_REGISTER = {
     "sediment_pct": "sediment",
 }
 COMMIT_WITHIN_S = 300.0
-_SHARES = {f"{name}_pct": name for name in COMPONENTS}
+_SHARES = {f"composition_{name}_pct": name for name in COMPONENTS}
 _TOGETHER = ({"sample_density_kg_m3", "sample_temperature_C"}, set(_SHARES))
 _BY_ADDRESS = {register.address: register for register in ENTRIES}
 

@@ -47,7 +47,7 @@ def _stored_values(run: LiveRun) -> dict[str, float]:
         if given and given.constant is not None and not in_other_unit:
             values[register] = given.constant
     if composition := run.spec.composition_in_force:
-        values |= {f"{name}_pct": composition.get(name, 0.0) for name in COMPONENTS}
+        values |= {f"composition_{name}_pct": composition.get(name, 0.0) for name in COMPONENTS}
     return values
 
 

@@ -1,0 +1,143 @@
+"""Memory, processor time and missed cycles of the daemon. Name cases to run only those."""
+
+import os
+import sys
+import threading
+import time
+import urllib.request
+from contextlib import contextmanager
+
+import numpy as np
+
+from benchmarks.measure import processor_s, resident_MB, temporary_rig
+from tests.rig import POINTS, SKID, Client, oil_run
+
+SECONDS = 60
+NOISY = {
+    "density_15_kg_m3": {"value": 860, "noise": 0.05},
+    "temperature_C": {"value": 30, "noise": 0.05},
+    "pressure_gauge_MPa": {"value": 2, "noise": 0.005},
+    "flow_m3_h": {"value": 400, "noise": 2},
+}
+GASES = [
+    {"fluid": "xenon"},
+    {"fluid": "isobutane", "phase": "liquid"},
+    {"fluid": "natural-gas", "composition": {"C1": 92, "C2": 5, "N2": 2, "CO2": 1}},
+]
+
+
+def start_station(rig, count, cycle, link="tcp", process=NOISY, faults=(), timeout="500 ms"):
+    """A device for each run, and eight devices on each link."""
+    simulated, devices, runs = {}, {}, {}
+    for n in range(count):
+        name, place = f"d{n}", {"unit_id": n % 8 + 1}
+        simulated[name] = place | {
+            "link": f"l{n // 8}",
+            "process": "p",
+            "registers": SKID,
+            "faults": list(faults),
+        }
+        devices[name] = place | {"bus": f"l{n // 8}", "points": POINTS}
+        inputs = {"temperature": f"{name}.t", "pressure": f"{name}.p", "flow": f"{name}.q"}
+        gas = {"number": n + 1, "inputs": inputs, **GASES[n % 4 - 1]}
+        runs[f"r{n}"] = gas if n % 4 else oil_run(n + 1, name)
+    links = {
+        d["link"]: {link: "tty" if link == "pty" else "127.0.0.1:0"} for d in simulated.values()
+    }
+    for bus in rig.simulate(process, links=links, devices=simulated).values():
+        bus |= {"timeout": timeout, "baud": 4_000_000 if faults else 19200}
+    web = {"listen": rig.web_port}
+    rig.configure(
+        station={"cycle": cycle}, devices=devices, runs=runs, web=web, log={"flush": "5 s"}
+    )
+    rig.start()
+    rig.values(None)
+
+
+@contextmanager
+def repeating(*jobs):
+    """Each job is a period in seconds and a function, and gets a thread."""
+    done = threading.Event()
+
+    def repeat(period_s, job):
+        while not done.wait(period_s):
+            job()
+
+    threads = [threading.Thread(target=repeat, args=job) for job in jobs]
+    for thread in threads:
+        thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        for thread in threads:
+            thread.join()
+
+
+def viewers(rig, clients, period_s):
+    """SCADA clients, and the requests of a page that is open on a run's trends."""
+
+    def get(path):
+        return lambda: urllib.request.urlopen(f"http://127.0.0.1:{rig.web_port}/api/{path}").read()
+
+    readers = [(period_s, lambda c=Client(rig.port): c.read(1000, 125)) for _ in range(clients)]  # noqa: B008
+    return [(1, get("status?run=r0")), (15, get("trend?run=r0&span=hour")), *readers]
+
+
+def watch(rig, seconds):
+    pid, before = rig.daemon.pid, rig.values(None)
+    used_s = processor_s(pid)
+    time.sleep(seconds)
+    share, after = (processor_s(pid) - used_s) / seconds, rig.values(None)
+    missed, cycles = (after[name] - before[name] for name in ("missed_cycles", "cycle"))
+    peak_MB = resident_MB(pid, "VmHWM")
+    return f"{peak_MB:.0f} MB at most, {share:.2%} of a core, {missed} of {missed + cycles} cycles missed"
+
+
+def one(rig):
+    start_station(rig, 1, "1 s", "pty")
+    with repeating(*viewers(rig, 1, 1)):
+        return f"{watch(rig, SECONDS)} (targets 80 MB, 1.5 %)"
+
+
+def many(rig):
+    start_station(rig, 64, "1 s")
+    with repeating(*viewers(rig, 1, 1)):
+        return f"{watch(rig, 6 * SECONDS)} (targets 120 MB, 20 %, none)"  # past one merge
+
+
+def fast(rig):
+    """The daemon's own figure runs from the tick, before the first request, to the snapshot."""
+    start_station(rig, 8, "100 ms")
+    client, delays_ms = Client(rig.port), {}
+
+    def sample():
+        data = client.read(2, 20)
+        delays_ms[data[:4]] = np.frombuffer(data[36:], ">f4")[0]
+
+    with repeating((0.03, sample), *viewers(rig, 16, 0.1)):
+        text = watch(rig, 6 * SECONDS)
+    p99_ms = np.quantile(list(delays_ms.values()), 0.99)
+    return f"{text} (target under 0.1 %), p99 from reading to register {p99_ms:.1f} ms"
+
+
+def soak(rig):
+    kinds = ["silent", "bad_crc", "short", "wrong_unit", "busy", "drop", "nan", "junk", "split"]
+    faults = [{"kind": kind, "rate": 0.003} for kind in kinds]
+    faults += [{"kind": "late", "rate": 0.003, "delay_s": 0.02}]
+    faults += [{"kind": "unplug", "from_s": 19.5, "every_s": 20}]
+    start_station(rig, 1, "3 ms", "rtu_over_tcp", faults=faults, timeout="5 ms")
+    marks = []
+    with repeating(*viewers(rig, 1, 0.1)[::2]):
+        for cycles in range(10_000, 100_001, 10_000):
+            while rig.values(None)["cycle"] < cycles:
+                time.sleep(0.2)
+            descriptors = len(os.listdir(f"/proc/{rig.daemon.pid}/fd"))
+            marks.append(f"{resident_MB(rig.daemon.pid):.1f}/{descriptors}")
+    return "MB/descriptors at each 10,000 cycles: " + " ".join(marks)
+
+
+for case in (one, many, fast, soak):
+    if case.__name__ in (sys.argv[1:] or [case.__name__]):
+        with temporary_rig() as made:
+            print(f"{case.__name__}: {case(made)}", flush=True)

@@ -1,0 +1,97 @@
+import math
+import resource
+import struct
+import subprocess
+
+import pytest
+from CoolProp.CoolProp import PropsSI
+
+from flowcomp.metering.status import Status
+from tests.rig import Client, oil_run, table
+
+SAMPLE = {"density": "850 kg/m3", "density_temperature": "20 degC"}
+GAS = {"number": 2, "fluid": "natural-gas", "composition": {"C1": 90, "C2": 10}}
+RUNS = {
+    "oil": oil_run(inputs=SAMPLE, hydrometer=20),
+    "gas": GAS | {"inputs": {"temperature": "skid.t", "pressure": "skid.p"}},
+    "polled": oil_run(3),
+}
+SCADA = {"entries_from": "127.0.0.1"}
+
+
+def floats(*values):
+    return struct.pack(f">{len(values)}f", *values)
+
+
+@pytest.fixture
+def station(rig):
+    rig.simulate()
+    rig.configure(runs=RUNS, scada=SCADA, log={"flush": "1 min"})
+    rig.start(stderr=subprocess.DEVNULL)
+    return rig
+
+
+def test_entries_are_durable_once_acknowledged(station, cli):
+    station.cycles(3)
+    assert station.client.write(1800, floats(822.7, 27.5)) == 0
+    assert station.client.write(1810, floats(0.5)) == 0
+    assert station.client.ask(struct.pack(">BHH", 6, 1870, 1))[0] == 6
+    station.daemon.kill()
+    station.daemon.wait()
+    station.configure(runs=RUNS, scada=SCADA)
+    station.start()
+    assert round(station.values()["density_20_kg_m3"], 1) == 828.1  # example A.2.1
+    batches = station.wait_for(lambda v: v["previous_batch_batch"] == 1, start=540)
+    assert batches["current_batch_batch"] == 2
+    assert batches["previous_batch_volume_m3"] > 0
+
+    station.reload(runs=RUNS | {"oil": RUNS["oil"] | {"meter_factor": 1.1}}, scada=SCADA)
+    assert station.values(start=800)["water_pct"] == 0.5
+    station.reload(
+        runs=RUNS | {"oil": oil_run(inputs=SAMPLE | {"density": "840 kg/m3"})}, scada=SCADA
+    )
+    assert station.values()["density_20_kg_m3"] == 840  # the file's own change wins
+    station.stop()
+    assert (
+        "entry from 127.0.0.1; density: 850.0 -> 822.7"
+        in cli("report", station.db, "--events").stdout
+    )
+    assert len(table(cli("report", station.db, "--period", "batch", "--format", "csv").stdout)) == 1
+    assert "is sound" in cli("audit", station.db).stdout
+
+
+def test_what_is_partial_implausible_or_unlisted_changes_nothing(station):
+    before = station.client.read(1800, 100)
+    refused = [
+        (1800, floats(822.7), 2),
+        (1801, floats(822.7, 27.5), 2),
+        (1810, b"\0\1", 2),
+        (1024, floats(1), 2),
+        (9800, floats(822.7, 27.5), 2),
+        (1800, floats(8227, 27.5), 3),
+        (1800, floats(822.7, math.nan), 3),
+        (1810, floats(0.1, 40, 101), 3),
+        (3800, floats(822.7, 27.5), 3),
+        (2800, floats(822.7, 27.5), 3),
+        (1870, b"\0\2", 3),
+        (2820, floats(100), 2),
+        (2820, floats(90, *[0] * 20), 3),
+        (2862, b"\0\1", 3),
+    ]
+    assert [station.client.write(*case[:2]) for case in refused] == [case[2] for case in refused]
+    assert Client(station.port, source="127.0.0.2").write(1810, floats(1)) == 1
+    resource.prlimit(station.daemon.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+    assert station.client.write(1810, floats(1)) == 4
+    station.wait_for(lambda v: v["status"] == Status.NOT_STORED)
+    assert station.client.read(1800, 100) == before
+
+
+def test_a_composition_takes_effect_on_its_commit(station):
+    before = station.values("gas")["density_line_kg_m3"]
+    assert station.client.write(2820, floats(100, *[0] * 20)) == 0
+    station.cycles(2)
+    assert station.values("gas")["density_line_kg_m3"] == before
+    assert station.client.write(2862, b"\0\1") == 0
+    station.cycles(2)
+    methane = PropsSI("D", "T", 303.15, "P", 2.101325e6, "Methane")
+    assert station.values("gas")["density_line_kg_m3"] == pytest.approx(methane, rel=2e-4)

@@ -1,0 +1,45 @@
+import pytest
+
+from flowcomp.errors import InputError
+from flowcomp.metrology.units import Kind, parse_quantity
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "kind"),
+    [
+        ("293.15 K", 20, Kind.TEMPERATURE),
+        ("68 degF", 20, Kind.TEMPERATURE),
+        ("−5,5 °С", -5.5, Kind.TEMPERATURE),
+        ("14.5037738 psia", 0.1, Kind.ABSOLUTE_PRESSURE),
+        ("10 kgf/cm2(g)", 0.980665, Kind.GAUGE_PRESSURE),
+        ("0.6 МПа(изб)", 0.6, Kind.GAUGE_PRESSURE),
+        ("2 bara", 0.2, Kind.ABSOLUTE_PRESSURE),
+        ("0.85 g/cm³", 850, Kind.DENSITY),
+        ("850кг/м3", 850, Kind.DENSITY),
+        ("3.6 т/ч", 3600, Kind.MASS_FLOW),
+        ("1e-3 m3/s", 3.6, Kind.VOLUME_FLOW),
+        ("2 t", 2000, Kind.MASS),
+        ("200 ms", 0.2, Kind.TIME),
+        ("5 pulses/L", 5000, Kind.PULSES_PER_VOLUME),
+    ],
+)
+def test_usual_spellings(text, value, kind):
+    quantity = parse_quantity(text)
+    assert (quantity.value, quantity.kind) == (pytest.approx(value), kind)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("5 MPa", "gauge or absolute"),
+        ("5 bar", "gauge or absolute"),
+        ("5", "no unit"),
+        ("1,234 kg/m3", "decimals or thousands"),
+        ("1e999 K", "too large"),
+        ("nan K", "not a number"),
+        ("5 furlongs", "unknown unit"),
+    ],
+)
+def test_nothing_is_guessed(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_quantity(text)

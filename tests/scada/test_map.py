@@ -1,0 +1,34 @@
+import json
+
+import pytest
+
+from flowcomp.metering.results import ROW_NAMES
+from flowcomp.scada import registers
+from tests.rig import ROOT, table
+
+
+@pytest.mark.parametrize("block", [registers.STATION, [*registers.RUN_LIVE, *registers.RUN_STORED]])
+def test_nothing_overlaps(block):
+    words = [r.address + word for r in block for word in range(r.words)]
+    assert len(set(words)) == len(words)
+    assert len({register.name for register in block}) == len(block)
+
+
+def test_one_read_holds_all_live_values_and_addresses_do_not_depend_on_the_fluid(cli):
+    config = ROOT / "configs/station.yaml"
+    rows = json.loads(cli("registers", config, "--format", "json").stdout)
+    assert list(rows[0]) == ["run", "name", "address", "type", "unit"]
+    oil, gas = (
+        {r["name"]: r["address"] for r in rows if r["run"] == run} for run in ("crude", "fuel_gas")
+    )
+    assert {name: address + 1000 for name, address in oil.items()} == gas
+    assert all(1000 <= oil[name] <= 1123 for name in ("status", "cycle", *ROW_NAMES))
+    assert len(table(cli("registers", config, "--format", "csv").stdout)) == len(rows)
+
+
+def test_a_value_too_large_for_its_register_is_no_number():
+    layout = registers.Layout(registers.STATION[2:5], "ABCD")
+    assert (
+        layout.pack({"cycle": 2**32 + 1, "byte_order_check": 1e39}).hex()
+        == "00000001000000007fc00000"
+    )

@@ -1,0 +1,145 @@
+import asyncio
+import resource
+import shutil
+import sqlite3
+import subprocess
+import threading
+from contextlib import closing
+
+import pytest
+
+from flowcomp.errors import InputError
+from flowcomp.metering.status import Status
+from flowcomp.store import recorder
+from tests.desk import Desk, make_log
+from tests.rig import FLOWCOMP, table
+
+UNLIMITED = (resource.RLIM_INFINITY,) * 2
+
+
+def volume(desk):
+    return desk.station.runs["oil"].totals()["volume_total_m3"]
+
+
+def status(desk):
+    return desk.station.run_status(desk.station.runs["oil"])
+
+
+async def test_totals_are_published_once_they_are_stored(tmp_path):
+    desk = Desk(tmp_path)
+    for _ in range(4):
+        desk.cycle()
+    assert volume(desk) == 0
+    await desk.station.recorder.flush()
+    desk.cycle()
+    assert (volume(desk), status(desk)) == (3, 0)
+    await desk.close()
+
+
+def test_a_disk_that_takes_no_more_stops_neither_metering_nor_totals(rig, cli):
+    rig.simulate()
+    rig.configure()
+    daemon = rig.start(stderr=subprocess.DEVNULL)
+    rig.wait_for(lambda v: v["volume_total_m3"] > 0)
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+    during = rig.wait_for(lambda v: v["status"] == Status.NOT_STORED)["volume_total_m3"]
+    during = rig.wait_for(lambda v: v["volume_total_m3"] > during + 1)["volume_total_m3"]
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, UNLIMITED)
+    assert rig.wait_for(lambda v: v["status"] == 0)["volume_total_m3"] >= during
+    daemon.kill()
+    assert float(table(cli("export", rig.db).stdout)[-1]["volume_total_m3"]) >= during
+    assert "note" not in cli("audit", rig.db).stderr
+
+
+async def test_a_slow_disk_is_flagged_and_the_totals_go_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "SLOW_S", 0.05)
+    desk, released = Desk(tmp_path), threading.Event()
+    writer = desk.station.recorder.writer
+    write = writer.write
+    monkeypatch.setattr(writer, "write", lambda batch: released.wait(10) and write(batch))
+    desk.cycle()
+    flushing = asyncio.create_task(desk.station.recorder.flush())
+    await asyncio.sleep(0.1)
+    desk.cycle()
+    assert (volume(desk), status(desk)) == (1, Status.NOT_STORED)
+    released.set()
+    await flushing
+    await desk.close()
+
+
+async def test_memory_is_bounded_in_a_long_outage_and_the_loss_is_declared(
+    tmp_path, cli, monkeypatch
+):
+    monkeypatch.setattr(recorder, "MAX_SAMPLE_BYTES", 30_000)
+    desk = Desk(tmp_path)
+    await desk.run(50, 5)
+    with closing(sqlite3.connect(desk.db)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        await desk.run(1500, 5, flush_every=700)
+        assert sum(len(piece.data) for piece in desk.station.recorder.pending.pieces) < 31_000
+    published = volume(desk)
+    await desk.run(50, 5, flush_every=10)
+    await desk.close()
+    assert float(table(cli("export", desk.db).stdout)[-1]["volume_total_m3"]) > published > 0
+    assert "samples_lost" in cli("audit", desk.db).stderr
+    assert len(table(cli("report", desk.db, "--format", "csv").stdout)) == 2
+    assert "every row agrees" in cli("replay", desk.db).stderr
+
+
+@pytest.mark.parametrize("damage", ["garbage", "truncated", "deleted", "old backup", "all gone"])
+async def test_totals_never_restart_silently(tmp_path, cli, damage):
+    for _ in range(2):
+        if (tmp_path / "station.db").exists():
+            shutil.copy(tmp_path / "station.db", tmp_path / "backup")
+        desk = Desk(tmp_path)
+        await desk.run(101)
+        await desk.close()
+    before = float(table(cli("export", desk.db).stdout)[-1]["volume_total_m3"])
+    content = {
+        "truncated": desk.db.read_bytes()[:2500],
+        "old backup": (tmp_path / "backup").read_bytes(),
+    }
+    content = content.get(damage, b"garbage" * 500)
+    desk.db.write_bytes(content)
+    if damage in ("deleted", "all gone"):
+        (desk.db if damage == "deleted" else tmp_path / "station.db.totals").unlink()
+
+    desk = Desk(tmp_path)
+    assert volume(desk) == pytest.approx(0 if damage == "all gone" else before)
+    await desk.run(10)
+    assert status(desk) & Status.TOTALS_INTERRUPTED
+    await desk.close()
+    kept = [path.read_bytes() for path in tmp_path.glob("*.corrupt-*Z")]
+    assert kept == [content] * (damage not in ("deleted", "old backup"))
+    assert "totals_interrupted" in cli("audit", desk.db).stderr
+
+
+async def test_a_log_removed_while_in_use_is_begun_anew_with_its_totals(tmp_path, cli):
+    desk = Desk(tmp_path)
+    await desk.run(50)
+    desk.db.unlink()
+    await desk.run(100)
+    await desk.close()
+    assert float(table(cli("export", desk.db).stdout)[0]["volume_total_m3"]) > 35
+    assert "log_replaced" in cli("audit", desk.db).stderr
+
+
+@pytest.mark.parametrize("pragma", ["user_version = 2", "application_id = 7"])
+def test_a_newer_or_foreign_database_is_refused_untouched(tmp_path, cli, pragma):
+    db = make_log(tmp_path, 5)
+    with closing(sqlite3.connect(db)) as sql:
+        sql.execute(f"PRAGMA {pragma}")
+    before = db.read_bytes()
+    with pytest.raises(InputError, match=r"upgrade flowcomp|another program"):
+        Desk(tmp_path)
+    cli("export", db, exits=2)
+    assert db.read_bytes() == before
+
+
+def test_a_second_daemon_on_one_log_is_refused(rig):
+    rig.simulate()
+    rig.configure()
+    rig.start()
+    second = subprocess.run([*FLOWCOMP, "run", rig.config_path], capture_output=True, text=True)
+    assert second.returncode == 1
+    assert "already running" in second.stderr

@@ -1,0 +1,72 @@
+"""The page in a real browser."""
+
+import signal
+import time
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.desk import make_log
+from tests.rig import oil_run, system_program
+
+NAME = "<img src=x onerror=alert(1)> & co"
+
+
+@pytest.fixture
+def history(rig):
+    make_log(
+        rig.folder, 800, start_ms=round(time.time() * 1000) - 4_500_000, runs={NAME: oil_run()}
+    )
+
+
+@pytest.fixture
+def page():
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    path = system_program("chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=quiet)
+        expect.set_options(timeout=20_000)
+        yield browser.new_page(viewport={"width": 360, "height": 740})
+        browser.close()
+
+
+def test_every_view_on_a_phone_and_never_old_values_as_live(history, rig, page):
+    runs = {NAME: oil_run()}
+    rig.simulate()
+    rig.configure(station={"name": NAME}, runs=runs, web={"listen": rig.web_port})
+    rig.start()
+    home, errors, asked = f"http://127.0.0.1:{rig.web_port}/", [], []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(home)
+    view = page.locator("main")
+
+    def visit(link, text):
+        page.get_by_role("link", name=link, exact=True).click()
+        expect(view).to_contain_text(text)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.locator("img").count() == 0
+
+    expect(page.locator("h1")).to_have_text(NAME)
+    visit("Trends and working", "GOST 8.602 (2)")
+    expect(page.locator("svg .mean").nth(1)).to_be_attached()
+    page.get_by_label("Span").select_option("month")
+    visit("Devices", "skid")
+    visit("Events", "started flowcomp")
+    visit("Archives", "Net mass")
+    with page.expect_download() as download:
+        page.get_by_text("Download CSV").click()
+    assert download.value.path().read_text().count("\n") >= 2
+    visit("Registers", "234.57")
+    visit("Runs", "860.000")
+
+    for away, back in ((signal.SIGSTOP, signal.SIGCONT), (signal.SIGTERM, None)):
+        expect(view).to_contain_text("860.000")
+        rig.daemon.send_signal(away)
+        expect(page.get_by_role("alert")).to_contain_text("No connection")
+        expect(view).not_to_contain_text("860")
+        expect(view).not_to_contain_text("Good")
+        if back:
+            rig.daemon.send_signal(back)
+    assert errors == []
+    assert all(url.startswith(home) for url in asked)
