@@ -91,7 +91,7 @@ def watch(rig, seconds):
     share, after = (processor_s(pid) - used_s) / seconds, rig.values(None)
     missed, cycles = (after[name] - before[name] for name in ("missed_cycles", "cycle"))
     peak_MB = resident_MB(pid, "VmHWM")
-    return f"{peak_MB:.0f} MB at most, {share:.2%} of a core, {missed} of {missed + cycles} cycles missed"
+    return f"{peak_MB:.0f} MB at most, {share:.2%} of a core, {missed} missed in {cycles} cycles"
 
 
 def one(rig):

@@ -45,6 +45,7 @@ with temporary_rig() as rig:
         for name, (rate, p99_us) in best.items():
             ratio = rate / best["pymodbus"][0]
             print(
-                f"{clients:2} clients, {name:9} {ratio:4.1f} times: {rate:6.0f}/s, p99 {p99_us:.0f} us"
+                f"{clients:2} clients, {name:9} {ratio:4.1f} times: "
+                f"{rate:6.0f}/s, p99 {p99_us:.0f} us"
             )
     print(f"cycles missed meanwhile: {rig.values(None)['missed_cycles']}")

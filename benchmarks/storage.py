@@ -67,7 +67,8 @@ for name, run in RUNS.items():
             short_ms = opening_ms(desk.db)
             lengthen(desk.db, 90)
             print(
-                f"  opening the log: {short_ms:.1f} ms after a day, {opening_ms(desk.db):.1f} after 90"
+                f"  opening the log: {short_ms:.1f} ms after a day, "
+                f"{opening_ms(desk.db):.1f} after 90"
             )
             with read_log(desk.db) as log:
                 began_s = time.perf_counter()

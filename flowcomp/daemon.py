@@ -11,6 +11,7 @@ import gc
 import logging
 import math
 import signal
+import sys
 import time
 from collections.abc import Callable, Coroutine
 from typing import TYPE_CHECKING, Any
@@ -233,6 +234,7 @@ class Daemon:
                     raise
                 await self._connect(station.config)
             gc.freeze()  # what start-up made stays for good, and need not be scanned again
+            sys.setswitchinterval(0.001)  # the log's and the page's threads must soon give way
             self._flush_wanted.set()
             self._spawn(self._keep_flushing())
             self._spawn(self._keep_cycling())

@@ -13,7 +13,8 @@ from flowcomp.errors import InputError
 from flowcomp.metrology.units import Kind
 from flowcomp.output.files import open_output, refuse_to_replace
 from flowcomp.replay.compare import Comparison
-from flowcomp.replay.from_files import Choices, file_stream
+from flowcomp.replay.feeds import Choices
+from flowcomp.replay.from_files import file_stream
 from flowcomp.replay.from_log import log_stream
 from flowcomp.replay.job import Replay
 from flowcomp.replay.mapping import split_pair

@@ -39,6 +39,7 @@ class Period:
     batch: int = 0
     closed_by_row: int = 0
     totalled: int = 0  # as `RunSpec.totalled`
+    basis: str = ""  # as `RunSpec.basis` when it closed
 
     @property
     def flowing_s(self) -> float:
@@ -62,12 +63,21 @@ class _Open:
         self.sums = np.array(period.sums)
         self.gap_s, self.status, self.marks = period.gap_s, period.status, period.marks
 
-    def frozen(self, totalled: int, closing: tuple[int, ...] = (), row: int = 0) -> Period:
-        first = self.period
+    def frozen(self, spec: RunSpec, closing: tuple[int, ...] = (), row: int = 0) -> Period:
         return Period(
-            *(first.kind, self.start_ms, self.end_ms, first.opening, closing),
-            *(tuple(self.sums.tolist()), self.gap_s, self.status, self.marks),
-            *(first.batch, row, max(first.totalled, totalled)),
+            kind=self.period.kind,
+            start_ms=self.start_ms,
+            end_ms=self.end_ms,
+            opening=self.period.opening,
+            closing=closing,
+            sums=tuple(self.sums.tolist()),
+            gap_s=self.gap_s,
+            status=self.status,
+            marks=self.marks,
+            batch=self.period.batch,
+            closed_by_row=row,
+            totalled=max(self.period.totalled, spec.totalled),
+            basis=spec.basis if closing else "",
         )
 
 
@@ -84,7 +94,7 @@ class Archiver:
         self._open = {period.kind: _Open(period) for period in periods}
 
     def open_periods(self) -> tuple[Period, ...]:
-        return tuple(self._open[kind].frozen(self._spec.totalled) for kind in KINDS)
+        return tuple(self._open[kind].frozen(self._spec) for kind in KINDS)
 
     def _begin(self, kind: str, time_ms: int) -> None:
         spec, batch = self._spec, 0
@@ -98,7 +108,7 @@ class Archiver:
 
     def _roll(self, kind: str, time_ms: int, row: int) -> None:
         closing = tuple(self.totals)
-        self.closed.append(self._open[kind].frozen(self._spec.totalled, closing, self._row + row))
+        self.closed.append(self._open[kind].frozen(self._spec, closing, self._row + row))
         self._begin(kind, time_ms)
 
     def _add(self, amounts: dict[int, int], sums: Floats, status: int, marks: int) -> None:

@@ -101,6 +101,14 @@ class RunSpec:
         """How many of volume, base volume, mass and net mass, in that order, the run has."""
         return {CRUDE_OIL: 4, FIXED_Z: 2}.get(self.fluid, 3) if "flow" in self.inputs else 0
 
+    @property
+    def basis(self) -> str:
+        """What a base volume means."""
+        kPa = (
+            self.atmosphere_MPa if self.fluid == CRUDE_OIL else self.base_pressure_abs_MPa
+        ) * 1000
+        return f"{self.fluid}, base {self.base_temperature_C:g} °C and {kPa:g} kPa(a)"
+
     def can_enter(self, name: str) -> bool:
         """Entries replace an oil run's constants, never its transmitters."""
         if self.fluid != CRUDE_OIL:

@@ -41,7 +41,8 @@ def ticket(
     proof = f"Record {record[0]}, SHA-256 {record[1]}" if record else "Provisional: still open"
     return (
         f"<section><h1>{escape(station)}: {escape(run)}</h1>"
-        f"<p>{period.kind.capitalize()} {found['batch']} from {found['time']} to {found['end']}</p>"
+        f"<p>{period.kind.capitalize()} {found['batch']} from {found['time']} to {found['end']}"
+        f"<br>{escape(period.basis)}</p>"
         + table(("Quantity", "Opening", "Closing", "Delivered"), quantities)
         + table(("Conditions", "Flow-weighted mean"), conditions)
         + table(("Time", "Duration"), times)

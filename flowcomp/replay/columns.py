@@ -47,6 +47,11 @@ def split_unit(header: str) -> tuple[str, str]:
     return header, ""
 
 
+def places_named(headers: list[str], pattern: str) -> list[int]:
+    names = (fold(split_unit(header)[0]) for header in headers)
+    return [at for at, name in enumerate(names) if re.fullmatch(pattern, name)]
+
+
 class Column(NamedTuple):
     """A column of a wide file, or a tag of a long one."""
 

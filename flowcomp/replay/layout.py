@@ -1,27 +1,19 @@
-"""Where in a file the table is: separator, header, units, time columns, and wide or long."""
+"""Where in a file the table is: header, units, time columns, and wide or long."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
 
 from flowcomp.errors import InputError, suggest
 from flowcomp.metrology.units import find_unit, is_bare_pressure
 from flowcomp.replay import times
-from flowcomp.replay.cells import split_quoted
-from flowcomp.replay.columns import fold, split_unit
+from flowcomp.replay.columns import fold, places_named, split_unit
 from flowcomp.replay.numbers import decimal_marks, parse_number
 from flowcomp.replay.options import FileOptions
+from flowcomp.replay.sample import Sample, take_sample
 
-MAX_COLUMNS = 4096
-_SAMPLE_LINES = 300
-_SAMPLE_CELLS = 40_000
-_TIME_NAMES = r"(date ?)?time( ?stamp)?|date|ts|t|epoch|unix( ?time)?|дата( и)?( время)?|время"
 _TAG_NAMES = r"tag( ?(name|id))?|name|variable|signal|point|parameter|metric|sensor|те?э?г|параметр"
 _VALUE_NAMES = r"val(ue)?|reading|значение"
-
-_Row = tuple[int, list[str]]  # the line on which it ends, and its cells
 
 
 @dataclass(frozen=True)
@@ -39,38 +31,7 @@ class Layout:
     sample: list[list[str]]
 
     def named(self, pattern: str) -> int | None:
-        return next(iter(_named(self.names, pattern)), None)
-
-
-def _named(names: list[str], pattern: str) -> list[int]:
-    return [at for at, name in enumerate(names) if re.fullmatch(pattern, fold(split_unit(name)[0]))]
-
-
-def _split(lines: list[str], separator: str, name: str) -> list[_Row]:
-    rows: list[_Row] = []
-    cells_seen = 0
-    try:
-        for line, cells in split_quoted(lines, separator):
-            if len(cells) > MAX_COLUMNS:
-                raise InputError(
-                    f"{name} line {line} has {len(cells)} columns, and the limit is "
-                    f"{MAX_COLUMNS}; keep only the columns that you need"
-                )
-            if any(cell.strip() for cell in cells):
-                rows.append((line, [" ".join(cell.split()) for cell in cells]))
-            if (cells_seen := cells_seen + len(cells)) > _SAMPLE_CELLS:
-                break
-    except csv.Error:
-        pass  # what was read so far is sample enough
-    return rows
-
-
-def _time_format(cell: str, may_be_number: bool) -> str | None:
-    """`text` for a written date, the name of a numeric format, or None."""
-    if times.parts_in(cell) in ("date", "both"):
-        return "text"
-    number = parse_number(cell) if may_be_number else None
-    return times.numeric_format(number.value) if number and not number.unit else None
+        return next(iter(places_named(self.names, pattern)), None)
 
 
 def _column(names: list[str], wanted: str, option: str) -> int:
@@ -80,33 +41,6 @@ def _column(names: list[str], wanted: str, option: str) -> int:
         if fold(wanted) in (fold(name), fold(split_unit(name)[0])):
             return at
     raise InputError(f"{option}: there is no column '{wanted}'; {suggest(wanted, names)}")
-
-
-def _find_times(rows: list[_Row], options: FileOptions) -> tuple[int, str | None, list[int]] | None:
-    """The time column, its format, and the rows that have a time in it."""
-    found: dict[tuple[int, str], list[int]] = {}
-    named = {at for _, cells in rows[:30] for at in _named(cells[:64], _TIME_NAMES)}
-    if stated := options.time_columns and options.time_columns.split(",")[0]:
-        named = {
-            at for _, cells in rows for at, cell in enumerate(cells) if fold(cell) == fold(stated)
-        }
-        named = {int(stated) - 1} if stated.isdecimal() else named
-    for index, (_, cells) in enumerate(rows):
-        for at, cell in enumerate(cells if len(cells) > 1 else ()):
-            eligible = at in named or (at < 64 and not stated)
-            form = _time_format(cell, at in named or at == 0) if eligible else None
-            if options.time_format and at == min(named, default=0):
-                form = options.time_format if re.search(r"\d.*\d|^\d", cell) else None
-            if form:
-                found.setdefault((at, form), []).append(index)
-    if not found:
-        return None
-    most = max(map(len, found.values()))
-    likely = [key for key in found if len(found[key]) * 2 > most]
-    at, form = min(
-        likely, key=lambda k: (k[1] != (options.time_format or "text"), k[0] not in named, k)
-    )
-    return at, None if form == "text" else form, found[at, form]
 
 
 def _is_unit(text: str) -> bool:
@@ -139,53 +73,64 @@ def _long_columns(
     numeric = [
         at for at in free if sum(map(bool, map(parse_number, cells[at]))) * 3 > len(cells[at])
     ]
-    values = [at for at in _named(names, _VALUE_NAMES) if at in free] if headed else numeric[-1:]
-    tags = [at for at in _named(names, _TAG_NAMES) if at in free]
+    values = (
+        [at for at in places_named(names, _VALUE_NAMES) if at in free] if headed else numeric[-1:]
+    )
+    tags = [at for at in places_named(names, _TAG_NAMES) if at in free]
     if values and not tags and len(numeric) == 1:
         tags = [at for at in free if at < values[0] and cells[at] and at not in numeric]
-    return (tags[0], values[0]) if tags and values else (None, next(iter(numeric), -1))
+    return (tags[0], values[0]) if tags and values else (None, [*numeric, *free, 0][0])
+
+
+def _count_numbers(row: list[str]) -> int:
+    return sum(parse_number(cell) is not None for cell in row)
+
+
+def _first_timed_row(sample: Sample) -> int:
+    """A title may hold a date too, but no number, and no row of data follows it."""
+    for index in sample.timed:
+        if index + 1 in sample.timed or _count_numbers(sample.rows[index]) > bool(
+            sample.time_format
+        ):
+            return index
+    return sample.timed[0]
+
+
+def _is_damaged_data(row: list[str], width: int, time_column: int) -> bool:
+    """Such a row is no header: it is to be skipped and reported."""
+    return len(row) == width and row[time_column][:1].isdigit() and _count_numbers(row) > 0
+
+
+def _time_columns(
+    sample: Sample, data: list[list[str]], names: list[str], stated: str | None, file: str
+) -> list[int]:
+    first, parts = sample.time_column, [times.parts_in(cell) for cell in data[0]]
+    if stated:
+        return [first, *(_column(names, wanted, "--time") for wanted in stated.split(",")[1:2])]
+    for at in (at for at, part in enumerate(parts) if part == "both" and at > first):
+        heads_values = _count_numbers(data[0][first:at]) and _count_numbers(data[0][at:])
+        if heads_values and any(row[at : at + 1] != [row[first]] for row in data):
+            raise InputError(
+                f"{file}: columns {first + 1} and {at + 1} hold different times. If each value has "
+                f"its own, save them as separate files; else choose one, as with --time {first + 1}"
+            )
+    clocks = [at for at, part in enumerate(parts) if part == "clock"]
+    midnights = all(re.search(r"(^[^:]*|[ T]0?0:00(:00)?)$", row[first]) for row in data)
+    if clocks and midnights and sample.time_format in (None, "excel", "%Y%m%d"):
+        return [first, min(clocks, key=lambda at: abs(at - first))]
+    return [first]
 
 
 def detect_layout(text: str, name: str, stem: str, options: FileOptions) -> Layout:
-    lines = text.lstrip("\ufeff").split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
-    declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.I)
-    best = None
-    for separator in declared[1] if declared else "\t;|,":
-        if any(separator in line for line in lines):
-            rows = _split(lines, separator, name)
-            found = _find_times(rows, options)
-            if found and (best is None or len(found[2]) > 1.5 * len(best[2][2])):
-                best = separator, rows, found
-    if best is None:
-        start = "".join(f"\n  {line[:100]!r}" for line in islice(filter(str.strip, lines), 3))
-        raise InputError(
-            f"{name}: found no rows with a time and a value, separated by comma, semicolon or tab. "
-            "If the times are there, name them with --time COLUMN and --time-format. "
-            + (f"The file begins:{start}" if start else "The file is empty.")
-        )
-    separator, rows, (time_column, time_format, timed) = best
-    # A title may hold a date too, but no number, and no row of data follows it.
-    data = [
-        i
-        for i in timed
-        if i + 1 in timed or sum(map(bool, map(parse_number, rows[i][1]))) > bool(time_format)
-    ]
-    first = (data or timed)[0]
-    sample = [rows[i][1] for i in timed if i >= first]
-    width = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
-    while (
-        first
-        and re.search(r"^\d", "".join(rows[first - 1][1][time_column:][:1]))
-        and len(rows[first - 1][1]) == width > 1
-        and any(map(parse_number, rows[first - 1][1]))
-    ):
-        first -= 1  # a row of data whose time is damaged, to be skipped and reported
-    header, units = _header([cells for _, cells in rows[:first]], width, time_column)
-    if (
-        header
-        and separator == ","
-        and sum(any(row[len(header) :]) for row in sample) * 2 > len(sample)
-    ):
+    sample = take_sample(text, name, options)
+    first = _first_timed_row(sample)
+    data = [sample.rows[index] for index in sample.timed if index >= first]
+    width = max(Counter(map(len, data)).items(), key=lambda item: item[::-1])[0]
+    while first and _is_damaged_data(sample.rows[first - 1], width, sample.time_column):
+        first -= 1
+    header, units = _header(sample.rows[:first], width, sample.time_column)
+    overlong = sum(any(row[len(header) :]) for row in data)
+    if header and sample.separator == "," and overlong * 2 > len(data):
         raise InputError(
             f"{name}: rows have {width} cells but the header has {len(header)}, as when commas "
             "both separate cells and mark decimals; save it with semicolons or decimal points"
@@ -193,29 +138,22 @@ def detect_layout(text: str, name: str, stem: str, options: FileOptions) -> Layo
     count = max(width, len(header))
     names = [cell.lstrip("# ") for cell in header] + [""] * (count - len(header))
     names = [given or f"column{at + 1}" for at, given in enumerate(names)]
-
-    time_columns = [time_column]
-    clocks = [at for at, cell in enumerate(sample[0]) if times.parts_in(cell) == "clock"]
-    midnights = all(re.search(r"(^[^:]*|[ T]0?0:00(:00)?)$", row[time_column]) for row in sample)
-    if options.time_columns and "," in options.time_columns:
-        time_columns.append(_column(names, options.time_columns.split(",")[1], "--time"))
-    elif clocks and midnights and time_format in (None, "excel", "%Y%m%d"):
-        time_columns.append(min(clocks, key=lambda at: abs(at - time_column)))
-    tag, value = _long_columns(names, sample, time_columns, bool(header), options.long_columns)
+    time_columns = _time_columns(sample, data, names, options.time_columns, name)
+    tag, value = _long_columns(names, data, time_columns, bool(header), options.long_columns)
     if not header and tag is None:
-        others = [at for at in range(count) if at not in time_columns]
-        names[value if value >= 0 else others[0] if others else 0] = stem
-    cells = (c for row in sample for at, c in enumerate(row) if at not in time_columns)
+        names[value] = stem
     return Layout(
-        separator,
-        rows[first - 1][0] + 1 if first else 1,
-        width,
-        names,
-        [unit.strip() for unit in units] + [""] * (count - len(units)),
-        time_columns,
-        time_format,
-        tag,
-        value,
-        decimal_marks(cells),
-        sample,
+        separator=sample.separator,
+        first_line=sample.last_lines[first - 1] + 1 if first else 1,
+        width=width,
+        names=names,
+        units=units + [""] * (count - len(units)),
+        time_columns=time_columns,
+        time_format=sample.time_format,
+        tag_column=tag,
+        value_column=value,
+        decimal_marks=decimal_marks(
+            cell for row in data for at, cell in enumerate(row) if at not in time_columns
+        ),
+        sample=data,
     )

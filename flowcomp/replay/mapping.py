@@ -15,7 +15,12 @@ _LISTED = 40
 # An oil density that is already reduced stands at a known temperature, and at 0 gauge.
 REDUCED_DENSITIES = {"density 15": "15 degC", "density 20": "20 degC"}
 
-Feed = list[tuple[Column, Unit | None]]  # one column from each file that has it
+
+class Feed(NamedTuple):
+    """An input has one of these for each file that holds it."""
+
+    column: Column
+    unit: Unit | None
 
 
 class Mapped(NamedTuple):

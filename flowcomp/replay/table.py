@@ -12,6 +12,7 @@ from flowcomp.replay.columns import Column
 from flowcomp.replay.layout import detect_layout
 from flowcomp.replay.numbers import NumberReader
 from flowcomp.replay.options import FileOptions, Tally
+from flowcomp.replay.sample import SAMPLE_LINES
 from flowcomp.replay.source import Source
 
 MAX_TAGS = 100_000
@@ -37,7 +38,7 @@ class Table:
     def __init__(self, source: Source, options: FileOptions, number: int) -> None:
         self.source, self.name, self._options = source, source.name, options
         start = next(source.blocks(), b"")
-        text = "\n".join(decode(line) for line in start.split(b"\n", 400)[:400])
+        text = "\n".join(decode(line) for line in start.split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES])
         self.layout = detect_layout(text, source.name, source.stem, options)
         self._date_order = options.date_order
         self._time_numbers = self.number_reader("the time")

@@ -16,15 +16,15 @@ from typing import Any
 import openpyxl
 
 from flowcomp.errors import InputError, suggest
-from flowcomp.replay.layout import MAX_COLUMNS, detect_layout
+from flowcomp.replay.layout import detect_layout
 from flowcomp.replay.options import FileOptions
+from flowcomp.replay.sample import MAX_COLUMNS, SAMPLE_LINES
 
 MAX_EXPANDED_MB = 1000
 MAX_OTHER_PART_MB = 64  # parts other than sheets are held in memory whole
 MAX_EXPANSION = 100
 MAX_ROWS = 1_048_576  # a spreadsheet's own limit
 _MAX_SHEETS = 200
-_SAMPLE_ROWS = 200
 
 
 def _check_size(path: Path, name: str) -> None:
@@ -78,7 +78,7 @@ def _choose(book: Any, name: str, options: FileOptions) -> Any:
     logs = []
     for title, sheet in islice(sheets.items(), _MAX_SHEETS if len(sheets) > 1 else 0):
         sample = io.StringIO()
-        _write(sample, islice(_rows(sheet, name), _SAMPLE_ROWS))
+        _write(sample, islice(_rows(sheet, name), SAMPLE_LINES))
         try:
             detect_layout(sample.getvalue(), name, name, options)
         except InputError:

@@ -4,14 +4,19 @@ import numpy as np
 
 from flowcomp.metering import calendar
 from flowcomp.metering.calendar import DAY_MS, HOUR_MS, offsets_ms
-from flowcomp.metrology.arrays import Ints, Mask
+from flowcomp.metrology.arrays import Floats, Ints, Mask
+
+
+def _direction(time_ms: Ints) -> int:
+    """1 if the oldest row comes first, and -1 if the newest does."""
+    return -1 if np.sign(np.diff(time_ms)).sum() < 0 else 1
 
 
 class Localiser:
     """For one series. In a repeated hour, the second pass begins where the clock turns back."""
 
-    def __init__(self, zone: str, newest_first: bool) -> None:
-        self._zone, self._direction = zone, -1 if newest_first else 1
+    def __init__(self, zone: str) -> None:
+        self._zone, self._direction = zone, 0
         self._before_ms = [0, 0]  # the last two times that differed
         self._turned_ms = 0
 
@@ -31,6 +36,7 @@ class Localiser:
 
     def to_utc(self, local_ms: Ints) -> tuple[Ints, Mask]:
         """The instants, and which times the zone's clocks ever showed."""
+        self._direction = self._direction or _direction(local_ms)
         before, after = (offsets_ms(local_ms + shift, self._zone) for shift in (-DAY_MS, DAY_MS))
         utc_ms, exists = local_ms - before, np.ones(local_ms.size, bool)
         seen = 0
@@ -47,8 +53,14 @@ class Localiser:
         return utc_ms, exists
 
 
-def looks_like_autumn(before_ms: int, after_ms: int, spacing_ms: float) -> bool:
-    """Whether two rows running, in a file of no stated zone, show clocks being put back."""
-    moment = calendar.local(after_ms, "UTC")
-    in_season = moment.month in (3, 4, 9, 10, 11) and moment.weekday() == 6 and moment.hour <= 3
-    return in_season and abs(before_ms + spacing_ms - after_ms - HOUR_MS) <= spacing_ms / 2
+def find_autumn(local_ms: Ints, columns: list[Floats]) -> int | None:
+    """The row at which a file of no stated zone seems to show clocks being put back."""
+    steps = np.diff(local_ms) * _direction(local_ms)
+    back = np.flatnonzero(steps <= 0).tolist()
+    for row in back if len(back) < min(20, steps.size / 2) else ():
+        moment, spacing_ms = calendar.local(int(local_ms[row]), "UTC"), np.median(steps)
+        in_season = moment.month in (3, 4, 9, 10, 11) and moment.weekday() == 6 and moment.hour <= 3
+        repeated = steps[row] == 0 and all(column[row] == column[row + 1] for column in columns)
+        if in_season and not repeated and abs(spacing_ms - steps[row] - HOUR_MS) <= spacing_ms / 2:
+            return int(row) + 1
+    return None

@@ -164,22 +164,19 @@ class Station:
         for run in self._all_runs:
             if run not in self.runs.values():
                 run.config, run.marks = None, run.marks | Mark.RESTART
-                self.vouch(run, [])
         for name, run in self.runs.items():
             before = json.loads(run.settings_text)
             run.config = config.runs[name]
             run.stored = replace(run.stored, name=name, number=run.config.number)
             run.adopt(run.config.spec.with_entries_of(run.spec))
-            self.vouch(run, changes(before, json.loads(run.settings_text)))
-
-    def vouch(self, run: LiveRun, differences: list[dict[str, object]]) -> None:
-        """Tie a run's settings into the chain, unless they are there already."""
-        self.recorder.pending.documents[run.settings] = run.settings_text
-        known = run.stored.id in self.recorder.stored and not self._interrupted
-        if differences or not known:
-            self.events.emit(
-                "run_settings", run.stored.id, settings=run.settings, changes=differences
-            )
+            # This also shows what the file's own changes don't: a profile's, or an entry dropped.
+            if differences := changes(before, json.loads(run.settings_text)):
+                self.recorder.add_record(
+                    self.events.make("run_settings", run.stored.id, changes=differences)
+                )
+        in_force = {run.settings: run.settings_text for run in self._all_runs}
+        pending.documents |= in_force
+        self.recorder.add_record(self.events.make("settings", documents=list(in_force)))
 
     def begin_cycle(self) -> int:
         """Follow the wall time. Returns the marks for this cycle's rows."""

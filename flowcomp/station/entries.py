@@ -96,7 +96,7 @@ class Operator:
                 refusal = {"origin": client, "reason": str(error)}
                 station.events.limited("entry", "entry_refused", id, name, **refusal)
                 return ExceptionCode.ILLEGAL_VALUE
-            if spec is None:
+            if spec is None or spec == run.spec:  # some masters write the same value over and over
                 return None
             old, new = (json.loads(encoding.to_json(_in_force(s))) for s in (run.spec, spec))
             settings = text_fingerprint(encoding.to_json(spec))

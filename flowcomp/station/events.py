@@ -59,12 +59,11 @@ class Events:
 
 
 def announce(name: str, run_name: str, details: dict[str, Any]) -> None:
-    if name != "run_settings":  # the configuration event has said it already
-        log.info("%s%s", f"{run_name}: " * bool(run_name), describe_event(name, details))
+    log.info("%s%s", f"{run_name}: " * bool(run_name), describe_event(name, details))
 
 
 def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict) and value:
+    if isinstance(value, dict):
         for name, member in value.items():
             yield from _leaves(member, f"{key}.{name}" if key else name)
     else:
@@ -77,5 +76,5 @@ def changes(old: Any, new: Any) -> list[dict[str, Any]]:
     return [
         {"key": key, "old": before.get(key), "new": after.get(key)}
         for key in before | after
-        if (before.get(key) or None) != (after.get(key) or None)
+        if before.get(key) != after.get(key)
     ]

@@ -46,6 +46,7 @@ class Findings:
 def _take_note(found: Findings, seq: int, run: int | None, body: dict[str, Any]) -> None:
     name = body["event"]
     found.documents.update(body[key] for key in ("settings", "config") if key in body)
+    found.documents.update(body.get("documents", ()))
     if name == "start":
         found.fingerprints.add(body["fingerprint"])
     if name == "samples_pruned":

@@ -71,7 +71,8 @@ class Recorder:
         self._bytes += 8 * len(row)
 
     def add_record(self, record: Record) -> None:
-        limit = MAX_RECORDS * (2 if record.kind in ("day", "batch") else 1)
+        vital = record.kind in ("day", "batch") or '"documents"' in record.body
+        limit = MAX_RECORDS * (2 if vital else 1)
         if len(self.pending.records) < limit:
             self.pending.records.append(record)
         else:

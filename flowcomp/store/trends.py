@@ -25,7 +25,7 @@ def trend(log: LogReader, run: int, from_ms: int, to_ms: int, cycle_ms: float) -
     buckets = int(np.clip(span_ms // (2 * cycle_ms), 1, BUCKETS))
     coarse = span_ms / buckets > GROUP_MS
     blocks = log.sql.execute(
-        "SELECT id, first_ms, last_ms, trend FROM (SELECT * FROM samples WHERE run = ?"
+        "SELECT * FROM (SELECT id, first_ms, last_ms, trend FROM samples WHERE run = ?"
         " ORDER BY first_row DESC LIMIT ?) WHERE last_ms >= ? AND first_ms <= ?",
         (run, min(span_ms // GROUP_MS * 4 + _MAX_UNPACKED, _MAX_BLOCKS), from_ms, to_ms),
     )

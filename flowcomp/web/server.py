@@ -3,11 +3,13 @@
 import asyncio
 import hmac
 import json
+import logging
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from aiohttp import BasicAuth, web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry, generate_latest
 
@@ -39,6 +41,11 @@ _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
 }
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A client's malformed request is no reason to fill the journal."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
 def _json(value: object) -> web.Response:
@@ -180,6 +187,7 @@ class WebServer:
         async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
             return await self._guard(request, handler)
 
+        logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
         app = web.Application(middlewares=[guard], client_max_size=1024)
         routes: dict[str, Handler] = {
             **dict.fromkeys(("/", *self._files), self._file),

@@ -252,3 +252,18 @@ def test_numbers_are_read_and_written_as_python_does(numbers, decimals):
     cells = Rows("\n".join([*texts, ""]).encode(), ";", 1).column(0)
     expected = [float(cell or "nan") for cell in texts]
     assert np.array_equal(NumberReader("", ".", set()).read(cells), expected, equal_nan=True)
+
+
+def test_values_with_times_of_their_own_are_not_put_on_another_columns(replay):
+    pairs = "t1,density_kg_m3,t2,temperature_C\n2026-01-01 00:00,850,2026-01-01 05:00,20\n"
+    assert "hold different times" in replay(pairs, "--set", "pressure=0 barg", exits=2).stderr
+
+
+def test_a_row_of_bad_quality_has_failed(replay):
+    marked = CLEAN.replace("\n", ",Good\n").replace("h,Good", "h,Quality")
+    rows = table(replay(marked.replace("1203.25,Good", "1203.25,Bad")).stdout)
+    assert [bool(row["temperature_C"]) for row in rows[2:5]] == [True, False, True]
+
+
+def test_a_header_that_names_its_unit_outranks_a_blank_in_the_row_of_units(replay):
+    assert replay(CLEAN.replace("\n", "\n,-,°C,MPa,\n", 1)).stdout == replay(CLEAN).stdout

@@ -46,7 +46,8 @@ export const clock = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 19)}`;
 export function table(columns, rows, empty) {
   if (!rows.length) return el("div.card.soft", empty);
   const cells = (tag, content) =>
-    el("tr", columns.map((column) => el([tag, column[2]].filter(Boolean).join("."), content(column))));
+    el("tr", columns.map((column) =>
+      el([tag, column[2]].filter(Boolean).join("."), { "data-title": column[0] }, content(column))));
   const body = rows.map((row) => cells("td", (column) => column[1](row)));
   return el("div.card.scroll", el("table", el("thead", cells("th", (column) => column[0])), el("tbody", body)));
 }
