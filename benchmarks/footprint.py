@@ -5,11 +5,13 @@ import sys
 import threading
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 
 import numpy as np
 
 from benchmarks.measure import processor_s, resident_MB, temporary_rig
+from tests.desk import make_log
 from tests.rig import POINTS, SKID, Client, oil_run
 
 SECONDS = 60
@@ -74,14 +76,15 @@ def repeating(*jobs):
             thread.join()
 
 
+def fetch(rig, path):
+    return lambda: urllib.request.urlopen(f"http://127.0.0.1:{rig.web_port}/api/{path}").read()
+
+
 def viewers(rig, clients, period_s):
     """SCADA clients, and the requests of a page that is open on a run's trends."""
 
-    def get(path):
-        return lambda: urllib.request.urlopen(f"http://127.0.0.1:{rig.web_port}/api/{path}").read()
-
-    readers = [(period_s, lambda c=Client(rig.port): c.read(1000, 125)) for _ in range(clients)]  # noqa: B008
-    return [(1, get("status?run=r0")), (15, get("trend?run=r0&span=hour")), *readers]
+    readers = [(period_s, partial(Client(rig.port).read, 1000, 125)) for _ in range(clients)]
+    return [(1, fetch(rig, "status?run=r0")), (15, fetch(rig, "trend?run=r0&span=hour")), *readers]
 
 
 def watch(rig, seconds):
@@ -137,7 +140,29 @@ def soak(rig):
     return "MB/descriptors at each 10,000 cycles: " + " ".join(marks)
 
 
-for case in (one, many, fast, soak):
+def flood(rig):
+    """Eight Modbus clients send all they can, half never reading; the page fetches a year."""
+    start_ms = round(time.time() * 1000) - 9001 * 3_600_000
+    make_log(rig.folder, 9000, 3600, start_ms=start_ms, runs={"r0": oil_run(max_gap="2 h")})
+    start_station(rig, 1, "100 ms")
+
+    def flooder(reads):
+        client = Client(rig.port)
+        client.socket.settimeout(1)
+
+        def send():
+            with suppress(TimeoutError):
+                client.socket.sendall(client.frame(b"\x03\x03\xe8\x00\x7d") * 500)
+                client.file.read(500 * 259 * reads)
+
+        return 0, send
+
+    heavy = [(0, fetch(rig, path)) for path in ("archive.csv", "trend?span=month", "status")]
+    with repeating(*heavy, *(flooder(n % 2) for n in range(8))):
+        return watch(rig, SECONDS / 2)
+
+
+for case in (one, many, fast, soak, flood):
     if case.__name__ in (sys.argv[1:] or [case.__name__]):
         with temporary_rig() as made:
             print(f"{case.__name__}: {case(made)}", flush=True)

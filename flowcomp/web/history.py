@@ -19,7 +19,8 @@ from flowcomp.store.reader import LogReader, StoredRun, read_log
 _Result = TypeVar("_Result")
 
 MAX_WAITING = 8
-MAX_QUERY_S = 5.0
+MAX_QUERY_S = 30.0
+_TURN_S = 0.001
 
 
 class History:
@@ -30,7 +31,18 @@ class History:
 
     def _run(self, query: Callable[[LogReader], _Result]) -> _Result:
         deadline_s = time.monotonic() + MAX_QUERY_S
+        rested_s = time.monotonic()
+
+        def paced(cursor: object, row: tuple[Any, ...]) -> tuple[Any, ...]:
+            """A thread that only brushes the interpreter's lock can starve the cycle of it."""
+            nonlocal rested_s
+            if time.monotonic() - rested_s > _TURN_S:
+                time.sleep(_TURN_S)
+                rested_s = time.monotonic()
+            return row
+
         with read_log(self._path) as log:
+            log.sql.row_factory = paced
             log.sql.set_progress_handler(lambda: time.monotonic() > deadline_s, 10_000)
             return query(log)
 

@@ -59,7 +59,7 @@ async function refreshExtra(view, query) {
   if (url !== extra.url) extra = { url, data: null, gotAt: 0 };
   const asked = Object.assign(extra, { askedAt: Date.now() });
   try {
-    Object.assign(asked, { data: await get(url, 15000), gotAt: Date.now() });
+    Object.assign(asked, { data: await get(url, 30000), gotAt: Date.now() });
     draw();
   } catch {
     asked.askedAt = 0; // ask again at the next poll
