@@ -90,7 +90,9 @@ def viewers(rig, clients, period_s):
 def watch(rig, seconds):
     pid, before = rig.daemon.pid, rig.values(None)
     used_s = processor_s(pid)
-    time.sleep(seconds)
+    for _ in range(10):  # or the daemon would drop this client as idle
+        time.sleep(seconds / 10)
+        rig.values(None)
     share, after = (processor_s(pid) - used_s) / seconds, rig.values(None)
     missed, cycles = (after[name] - before[name] for name in ("missed_cycles", "cycle"))
     peak_MB = resident_MB(pid, "VmHWM")

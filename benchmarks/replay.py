@@ -39,9 +39,9 @@ def main(folder):
     for fluid, target in (("crude-oil", 1), ("xenon", 2)):
         log, a, b = folder / f"{fluid}.csv", folder / "ours.csv", folder / "peer.csv"
         write_log(log, ROWS, fluid)
-        for period in ("rows", "hourly"):
+        for period, repeats in (("rows", 2), ("hourly", 9)):
             peer = [sys.executable, PEER, log, fluid, period, b]
-            pairs = [(ours(log, fluid, a, period), run_measured(peer)) for _ in range(3)]
+            pairs = [(ours(log, fluid, a, period), run_measured(peer)) for _ in range(repeats)]
             (ours_s, ours_MB), (peer_s, peer_MB) = map(min, zip(*pairs, strict=True))
             masses = [pd.read_csv(path, usecols=["mass_total_kg"]).iloc[-1, 0] for path in (a, b)]
             print(

@@ -46,12 +46,12 @@ class Daemon:
     def __init__(
         self,
         config: Config,
-        on_cycle: Callable[[Station], None] | None = None,
         reloads: bool = True,
     ) -> None:
         """Unless it `reloads`, SIGHUP stops it, as when its terminal closes."""
         self.station = Station(config)
-        self._on_cycle, self._reloads = on_cycle, reloads
+        self.on_cycle: Callable[[Station], None] = lambda _: None
+        self._reloads = reloads
         self._publisher = Publisher(self.station)
         self.snapshot = self._publisher.snapshot()
         self._operator = Operator(self.station)
@@ -153,8 +153,7 @@ class Daemon:
         station.end_cycle(tick_s)
         self.snapshot = self._publisher.snapshot()
         self._notifier.cycle_completed()
-        if self._on_cycle:
-            self._on_cycle(station)
+        self.on_cycle(station)
 
     async def _keep_cycling(self) -> None:
         station = self.station
@@ -218,7 +217,7 @@ class Daemon:
         }
         return "; ".join(f"{what} {where}" for what, where in places.items() if where)
 
-    async def run(self) -> None:
+    async def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         loop, station = asyncio.get_running_loop(), self.station
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             loop.add_signal_handler(number, self.stop, number.name)
@@ -240,6 +239,7 @@ class Daemon:
             self._spawn(self._keep_cycling())
             self._notifier.send("READY=1")
             log.info("%s", self._addresses())
+            on_ready()
             cause = await self._stopped
         finally:
             if self._stopped.done():

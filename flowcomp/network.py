@@ -41,11 +41,15 @@ def parse_endpoint(text: str, default_port: int | None = None) -> Endpoint:
     return Endpoint(host, port)
 
 
-def cannot_listen(key: str, endpoint: Endpoint, error: OSError) -> JobError:
+class CannotListenError(JobError):
+    """A server's address is taken, forbidden or not this machine's."""
+
+
+def cannot_listen(key: str, endpoint: Endpoint, error: OSError) -> CannotListenError:
     cure = {
         errno.EADDRINUSE: f"the port is in use; stop the program that has it ('ss -ltnp' shows "
         f"which), or set another port in {key}",
         errno.EACCES: "a port below 1024 needs a privilege; run under the unit that 'flowcomp "
         "service' prints, which grants it, or use a port such as 5020",
     }.get(error.errno or 0, f"{error.strerror or error}; give an address of this machine in {key}")
-    return JobError(f"cannot listen on {endpoint}: {cure}")
+    return CannotListenError(f"cannot listen on {endpoint}: {cure}")

@@ -60,7 +60,7 @@ def shared_file(name):
 def free_port():
     """Below the range that the kernel gives out, and apart for each worker."""
     while True:
-        free_port.next = getattr(free_port, "next", 10_000 + os.getpid() % 100 * 200) + 1
+        free_port.next = getattr(free_port, "next", 10_000 + os.getpid() % 40 * 500) + 1
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", free_port.next))

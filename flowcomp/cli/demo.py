@@ -16,10 +16,11 @@ from string import Template
 
 import click
 
-from flowcomp.config.loader import Config, load_config
+from flowcomp.config.loader import load_config
 from flowcomp.daemon import Daemon
 from flowcomp.errors import JobError
 from flowcomp.metering.status import describe
+from flowcomp.network import CannotListenError
 from flowcomp.scada.registers import BLOCK, RUN_LIVE
 from flowcomp.station.core import Station
 
@@ -70,13 +71,11 @@ def _print_lines(station: Station) -> None:
         click.echo(f"{name:9} {' '.join(pairs)} status={status}")
 
 
-@contextlib.contextmanager
-def _display() -> Iterator[Callable[[Station], None]]:
-    if not sys.stdout.isatty():
-        yield _print_lines
-        return
+def _live_table(stack: contextlib.ExitStack) -> Callable[[Station], None]:
     from rich.live import Live
     from rich.table import Column, Table
+
+    live = stack.enter_context(Live(auto_refresh=False))
 
     def draw(station: Station) -> None:
         columns = (Column(title, justify="right") for title in _SHOWN.values())
@@ -85,16 +84,31 @@ def _display() -> Iterator[Callable[[Station], None]]:
             table.add_row(name, *figures, f"[{'green' if status == 'good' else 'red'}]{status}")
         live.update(table, refresh=True)
 
-    with Live(auto_refresh=False) as live:
-        yield draw
+    return draw
 
 
-async def _run(config: Config, duration_s: float | None) -> None:
-    with _display() as show:
-        daemon = Daemon(config, show, reloads=False)
-        if duration_s is not None:
-            asyncio.get_running_loop().call_later(duration_s, daemon.stop, "the end of the demo")
-        await daemon.run()
+async def _run(
+    path: Path, links: dict[str, str], ports: list[int], duration_s: float | None
+) -> None:
+    template = Template((_FILES / path.name).read_text())
+    path.write_text(template.substitute(links, scada_port=ports[0], web_port=ports[1]))
+    first = BLOCK + next(r.address for r in RUN_LIVE if r.name == "temperature_C")
+    with contextlib.ExitStack() as stack:
+        daemon = Daemon(load_config(path), reloads=False)
+
+        def on_ready() -> None:
+            click.echo(
+                f"Status page: http://127.0.0.1:{ports[1]}/\n"
+                "Read the oil's temperature, pressures and densities as SCADA would:\n"
+                f"  mbpoll -m tcp -p {ports[0]} -a 1 -0 -r {first} -c 8 -t 4:float "
+                "-B -1 127.0.0.1\n"
+                "Ctrl-C stops the demo.\n"
+            )
+            daemon.on_cycle = _live_table(stack) if sys.stdout.isatty() else _print_lines
+            if duration_s is not None:
+                asyncio.get_running_loop().call_later(duration_s, daemon.stop, "the demo's end")
+
+        await daemon.run(on_ready)
 
 
 @click.command("demo")
@@ -106,15 +120,8 @@ def command(duration: float | None) -> None:
         tempfile.TemporaryDirectory(prefix="flowcomp-demo-") as name,
         _simulator(Path(name)) as links,
     ):
-        ports = {"scada_port": _free_port(5020), "web_port": _free_port(8080)}
         path = Path(name) / "station.yaml"
-        path.write_text(Template((_FILES / path.name).read_text()).substitute(links, **ports))
-        first = BLOCK + next(r.address for r in RUN_LIVE if r.name == "temperature_C")
-        click.echo(
-            f"Status page: http://127.0.0.1:{ports['web_port']}/\n"
-            "Read the oil's temperature, pressures and densities as SCADA would:\n"
-            f"  mbpoll -m tcp -p {ports['scada_port']} -a 1 -0 "
-            f"-r {first} -c 8 -t 4:float -B -1 127.0.0.1\n"
-            "Ctrl-C stops the demo.\n"
-        )
-        asyncio.run(_run(load_config(path), duration))
+        try:
+            asyncio.run(_run(path, links, [_free_port(5020), _free_port(8080)], duration))
+        except CannotListenError:  # taken in the moment since it was found free
+            asyncio.run(_run(path, links, [_free_port(0), _free_port(0)], duration))

@@ -74,10 +74,10 @@ def command(
         found, status = _single_phase(gas, kelvin, pressure)
         phases[""] = found
     elif isinstance(gas, PureFluid):
-        found, status = asdict(gas.saturation(kelvin)), 0
-        phases = {phase: dict(found[phase]) for phase in ("liquid", "vapour")}  # type: ignore[call-overload]
-        for state in phases.values():
-            state["pressure_uncertainty_pct"] = found["pressure_uncertainty_pct"]
+        line = gas.saturation(kelvin)
+        found, status = asdict(line), 0
+        shared = {"pressure_uncertainty_pct": line.pressure_uncertainty_pct}
+        phases = {"liquid": asdict(line.liquid) | shared, "vapour": asdict(line.vapour) | shared}
     else:
         raise InputError("AGA8 knows the gas phase only, and has no saturation; give --pressure")
     if gas.is_extrapolated(np.array(kelvin), np.array(found["pressure_abs_MPa"])):

@@ -75,7 +75,7 @@ class Point(Section):
     address: Integer | None = option(
         "As on the wire, from 0. Required unless the profile has it", None, ge=0, le=65535
     )
-    table: Table = option("holding (function 03) or input (04)", "holding")
+    table: Table = option("Read by function 03 or 04", "holding")
     type: DataType = option("How the registers are read", "float32")
     byte_order: ByteOrder | None = option("The device's by default", None)
     scale: float = option("value = raw * scale + offset", 1)

@@ -146,8 +146,11 @@ def _beside(folder: Path, line: SerialLine) -> Any:
 
 
 def _without_password(document: Document) -> str:
-    start, end = document.spans.get(("web", "password"), (0, 0))
-    return document.text[:start] + '"(not stored)"' * (end > 0) + document.text[end:]
+    text = document.text
+    spans = {span for at, span in document.spans.items() if (at[0], at[-1]) == ("web", "password")}
+    for start, end in sorted(spans, reverse=True):
+        text = text[:start] + '"(not stored)"' + "\n" * text[start:end].endswith("\n") + text[end:]
+    return text
 
 
 def load_settings(path: Path) -> Settings:

@@ -28,6 +28,7 @@ class LateReplies:
             Read(block.function, block.address - before, block.quantity + extra)
             for extra in range(1, _MAX_PADDING + 1)
             for before in (0, extra)
+            if before % 2 == 0  # a read that begins within a value could come back shifted
         ]
         return [block] + [
             read

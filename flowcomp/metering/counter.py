@@ -109,8 +109,9 @@ def _judge(
             state.value_before, state.withheld = None, 0.0
             return resumed, _ESTIMATED
     withheld, state.withheld = state.withheld, 0.0
-    if withheld and 0.1 < (value - last) / pause_ms / state.withheld_rate < 10:
-        state.value_before, state.peak_rate = None, state.withheld_rate
+    rate = (value - last) / pause_ms
+    if withheld and 0.1 * state.withheld_rate < rate <= limits.max_rate_per_h / _HOUR_MS:
+        state.value_before, state.peak_rate = None, max(rate, state.withheld_rate)
         return withheld + value - last, _ESTIMATED
     step = _ordinary_step(state, limits, value, last, pause_ms)
     if step is not None:

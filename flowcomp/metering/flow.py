@@ -1,8 +1,8 @@
 """From the meter's readings to what each row adds to the totals and averages.
 
 The meter gives volume or mass. A row's *worth* is what one unit of that adds to everything
-else: a matrix with a line for each of one direction's totals, then each average's weight, then
-each average's weighted value. Whatever passes is booked as an amount times a worth.
+else: a matrix with a line for each of one direction's totals, one kept for flowing time, then each
+average's weight and weighted value. Whatever passes is booked as an amount times a worth.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,8 @@ from flowcomp.metrology.units import Kind
 
 _HOUR_MS = 3.6e6
 _MAIN, _FAULT, _UNCORRECTED = slice(0, 4), slice(4, 8), 8
-_WEIGHTS = PER_DIRECTION
+_FLOWING = PER_DIRECTION
+_WEIGHTS = _FLOWING + 1
 _WEIGHTED = _WEIGHTS + len(AVERAGED)
 _LINES = _WEIGHTED + len(AVERAGED)
 # More than any one meter passes, in m3/h or kg/h.
@@ -246,10 +247,9 @@ def book(
     if flow:
         inputs.flag(pause.in_gap, Status.GAP)
         results.update(zip(RATE_NAMES, factors * rate, strict=False), meter_factor=factor)
-    sums = np.empty((1 + _LINES - _WEIGHTS, len(readings)))
-    sums[0] = span_ms * flowing * (1e-3 if flow else 0)
-    sums[1:] = forward[_WEIGHTS:]
     if reverse is not None:
-        sums[1:] += reverse[_WEIGHTS:]
-        reverse = reverse[:_WEIGHTS]
-    return state, Increments(forward[:_WEIGHTS], reverse, sums, span_ms, pause.gap_ms, notices)
+        forward[_FLOWING:] += reverse[_FLOWING:]
+        reverse = reverse[:_FLOWING]
+    forward[_FLOWING] = span_ms * flowing * (1e-3 if flow else 0)
+    forward, sums = forward[:_FLOWING], forward[_FLOWING:]
+    return state, Increments(forward, reverse, sums, span_ms, pause.gap_ms, notices)

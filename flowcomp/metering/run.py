@@ -14,8 +14,12 @@ from flowcomp.metering.periods import Archiver, Period
 from flowcomp.metering.quality import Inputs
 from flowcomp.metering.readings import Notice, Readings
 from flowcomp.metering.spec import CRUDE_OIL, FIXED_Z, RunSpec
+from flowcomp.metering.status import Status
 from flowcomp.metering.totals import ZEROS, Ledger
 from flowcomp.metrology.arrays import Floats, Ints
+
+# A density or a temperature next to zero would put an amount into the totals that nothing undoes.
+_LARGEST_FACTOR = 1e6
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,12 @@ def _factors(spec: RunSpec, inputs: Inputs, values: dict[str, Floats]) -> Floats
         lines = [1 / line, 1 / base, one] if spec.meter.by_mass else [one, line / base, line]
         if spec.fluid == CRUDE_OIL:
             lines.append(lines[2] * oil.net_fraction(inputs, line))
-    return np.array(lines)[: spec.totalled]
+    factors = np.array(lines)[: spec.totalled]
+    absurd = factors > _LARGEST_FACTOR
+    if absurd.any():
+        inputs.flag(absurd.sum(axis=0) > 0, Status.OUT_OF_RANGE)
+        factors[absurd] = np.nan
+    return factors
 
 
 def calculate(

@@ -92,6 +92,13 @@ def choose_feeds(columns: list[Column], setup: Setup, choices: Choices) -> dict[
         setup.constants.pop(name, None)
     taken = [column for feed in feeds.values() for column, _ in feed]
     free = [column for column in columns if column not in taken]
+    free += [
+        f.column
+        for key in feeds
+        if key.startswith(THEIRS)
+        for f in feeds[key]
+        if fold(f.column.name) in INPUT_KINDS
+    ]
     is_export = {column.header for column in columns} >= set(TIMING_COLUMNS)
     feeds |= _export_feeds(columns, setup, choices) if is_export else {}
     needed = [*required_inputs(fluid), *(name for name in setup.wanted if name != "flow")]

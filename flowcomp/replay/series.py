@@ -10,7 +10,7 @@ from flowcomp.errors import InputError
 from flowcomp.metrology.arrays import Floats, Ints
 from flowcomp.replay.options import Tally
 
-BLOCK_ROWS = 16_000
+BLOCK_ROWS = 24_000
 MAX_UNORDERED_ROWS = 20_000_000  # these are sorted in memory
 _LINES_PER_FILE = 10**10
 

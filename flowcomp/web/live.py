@@ -18,7 +18,7 @@ from flowcomp.station.live_run import LiveRun
 from flowcomp.version import __version__
 from flowcomp.web.working import working
 
-_STATION_MEANINGS = MEANINGS | {
+STATION_MEANINGS = MEANINGS | {
     "device_failed": "A device is not answering as it should",
     "run_flagged": "A run's results are flagged",
     "configuration_refused": "The last reload was refused, and the old configuration runs on",
@@ -32,7 +32,7 @@ def is_cycling(station: Station) -> bool:
 
 
 def _flags(flags: list[str]) -> list[dict[str, str]]:
-    return [{"name": flag, "meaning": _STATION_MEANINGS[flag]} for flag in flags]
+    return [{"name": flag, "meaning": STATION_MEANINGS[flag]} for flag in flags]
 
 
 def _run(station: Station, run: LiveRun, detailed: bool) -> dict[str, Any]:

@@ -73,14 +73,18 @@ def test_the_station_block_and_another_client_stack(rig, cli):
 
 
 def test_a_silent_device_goes_stale_and_is_logged_once(rig):
-    rig.simulate(faults=[{"kind": "silent", "from_s": 4, "to_s": 6}])
-    rig.buses["field"]["timeout"] = "50 ms"
+    rig.simulate()
+    rig.buses["field"]["timeout"] = "200 ms"
     hold = {"temperature": {"from": "skid.t", "on_failure": "hold"}}
     rig.configure(runs={"oil": oil_run(inputs=hold)})
     rig.start()
+    rig.wait_for(lambda v: v["status"] == 0)
+    rig.simulator.send_signal(signal.SIGSTOP)
     failed = rig.wait_for(lambda v: v["status"] & Status.TEMPERATURE_SUBSTITUTED)
     assert failed["temperature_C"] == 30
     assert math.isnan(failed["density_15_kg_m3"])
+    rig.cycles(15)
+    rig.simulator.send_signal(signal.SIGCONT)
     rig.wait_for(lambda v: v["status"] == 0)
     until(lambda: "device 'skid': good" in rig.stderr)
     assert rig.stderr.count("device 'skid': failed") == 1

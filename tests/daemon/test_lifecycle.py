@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import subprocess
 import time
@@ -15,7 +16,9 @@ from tests.rig import ROOT, Client, free_port, oil_run, system_program, table
 
 
 def test_kills_lose_nothing_that_was_published(rig):
-    assert kill_repeatedly(rig, 5) >= 0
+    """How much was not yet stored depends on timing, so the benchmark judges that."""
+    kill_repeatedly(rig, 5)
+    assert "the last stop was not clean" in rig.stderr
 
 
 def test_a_reload_keeps_totals_and_a_bad_one_is_refused(rig, cli):
@@ -24,8 +27,8 @@ def test_a_reload_keeps_totals_and_a_bad_one_is_refused(rig, cli):
     rig.start()
     before = rig.wait_for(lambda v: v["volume_total_m3"] > 0.5)["volume_total_m3"]
     rig.reload(runs={"oil": oil_run(meter_factor=1.5)})
-    after = rig.values()
-    assert (after["volume_flow_m3_h"], after["status"]) == (5400, 0)
+    after = rig.wait_for(lambda v: v["status"] == 0)
+    assert after["volume_flow_m3_h"] == 5400
     assert after["volume_total_m3"] >= before
 
     with socket.create_server(("127.0.0.1", 0)) as busy:
@@ -40,7 +43,7 @@ def test_a_reload_keeps_totals_and_a_bad_one_is_refused(rig, cli):
             assert rig.values(None)["station_status"] == StationStatus.CONFIGURATION_REFUSED
 
     rig.configure(runs={"renamed": oil_run()}, scada={"tcp": (port := free_port())})
-    rig.daemon.send_signal(1)
+    rig.daemon.send_signal(signal.SIGHUP)
     with pytest.raises(ConnectionError):
         rig.cycles(1000)
     rig.client = Client(port)

@@ -20,6 +20,13 @@ COUNTER = {"flow": Kind.VOLUME}
         ([10, 11, 900, 901], {"max_flow": "7200 m3/h"}, 2, 0, ["counter_jump"]),
         ([*range(8), 250, 251], {}, 8, 0, ["counter_jump"]),
         ([*range(8), 207, 407, 607], {}, 607, 0, ["counter_jump", "flow_estimated"]),
+        (
+            [*(n / 100 for n in range(8)), 5, 105, 305],
+            {},
+            305,
+            0,
+            ["counter_jump", "flow_estimated"],
+        ),
         ([500, 501, 0, 0, 504, 505], {}, 5, 0, ["counter_reset", "flow_estimated"]),
         ([500, 501, 9e6, 503], {}, 3, 0, ["counter_jump", "flow_estimated"]),
         ([500, 502, 501, 504], {}, 4, 0, []),
@@ -28,7 +35,15 @@ COUNTER = {"flow": Kind.VOLUME}
     ],
     ids=[
         *("plain", "wrap", "reset", "reset with flow since", "jump", "jump with no max_flow"),
-        *("a pump starts", "reads zero for a while", "spike", "late reply", "reverse", "outage"),
+        *(
+            "a pump starts",
+            "a pump runs up",
+            "reads zero for a while",
+            "spike",
+            "late reply",
+            "reverse",
+            "outage",
+        ),
     ],
 )
 def test_each_kind_of_step(counts, keys, forward, reverse, notices):

@@ -10,8 +10,10 @@ from numpy import nan
 from firmware_sim.process import crude_density
 from flowcomp.metering import totals
 from flowcomp.metering.run import RunState, calculate
+from flowcomp.metering.spec import INPUT_KINDS
 from flowcomp.metering.status import Mark
 from flowcomp.metrology.units import Kind
+from flowcomp.store.encoding import from_json, to_json
 from tests.desk import flags, make_spec, readings, run_rows, totals_of
 
 
@@ -158,3 +160,25 @@ def test_results_do_not_depend_on_how_rows_are_cut_into_blocks(seed, counter, cu
     for ours, theirs in zip(closed, whole.closed, strict=True):
         assert (ours.start_ms, ours.status) == (theirs.start_ms, theirs.status)
         assert (ours.gap_s, *ours.sums) == pytest.approx((theirs.gap_s, *theirs.sums))
+
+
+WILD = st.floats() | st.floats(-300, 1000) | st.sampled_from([5e-324, -273.15, -0.101325, 9e12])
+
+
+@pytest.mark.parametrize("fluid", ["crude-oil", "xenon", "isobutane", "natural-gas"])
+@given(
+    st.lists(st.tuples(*[WILD] * 4), min_size=2, max_size=6), st.sampled_from(INPUT_KINDS["flow"])
+)
+def test_no_reading_at_all_breaks_a_run_or_leaves_a_good_row_without_numbers(fluid, rows, kind):
+    keys = {"mass_from": "densitometer"} if fluid != "crude-oil" else {}
+    keys |= {"composition": {"C1": 100}} if fluid == "natural-gas" else {}
+    keys |= {"k_factor": "1 pulses/kg"} if kind in (Kind.PULSES, Kind.PULSE_RATE) else {}
+    columns = dict(
+        zip(("density", "temperature", "pressure", "flow"), np.array(rows).T, strict=True)
+    )
+    spec = make_spec(fluid, {"flow": kind}, inputs=dict.fromkeys(columns, "a.b"), **keys)
+    state, results = run_rows(spec, **columns)
+    assert from_json(RunState, to_json(state)) == state
+    assert np.isfinite(results.values["mass_total_kg"]).all()
+    for name in ("density_line_kg_m3", "base_volume_flow_m3_h", "mass_flow_kg_h"):
+        assert np.isfinite(results.values[name][results.status == 0]).all()

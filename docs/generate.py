@@ -1,0 +1,116 @@
+"""Rewrites the manual's generated parts from the code: `make docs`. A test checks for drift."""
+
+import json
+import re
+from pathlib import Path
+
+from flowcomp.config.devices import built_in_profiles, load_profile
+from flowcomp.config.reference import json_schema
+from flowcomp.metering.status import MEANINGS, Status
+from flowcomp.scada import registers
+from flowcomp.station.core import StationStatus
+from flowcomp.web.live import STATION_MEANINGS
+
+DOCS = Path(__file__).parent
+SECTIONS = {
+    "Settings": "The top level",
+    "Station": "`station`",
+    "Bus": "`buses.NAME`",
+    "Device": "`devices.NAME`",
+    "Point": "`devices.NAME.points.NAME`",
+    "StatusCheck": "A point's `status`",
+    "Run": "`runs.NAME`",
+    "Inputs": "`runs.NAME.inputs`",
+    "Input": "An input, in its long form",
+    "Scada": "`scada`",
+    "Web": "`web`",
+    "Log": "`log`",
+}
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def keys():
+    schema = json_schema()
+    parts = []
+    for model, title in SECTIONS.items():
+        section = schema["$defs"].get(model, schema)
+        section = section.get("anyOf", [section])[-1]
+        rows = []
+        for key, field in section["properties"].items():
+            default = field.get("default")
+            shown = "" if default in (None, {}, []) else f"`{json.dumps(default).strip(chr(34))}`"
+            choices = field.get("enum") or field.get("anyOf", [{}])[0].get("enum", [])
+            meaning = field["description"] + f" ({', '.join(map(str, choices))})" * (
+                len(choices) > 1
+            )
+            rows.append(
+                (f"`{key}`", "required" if key in section.get("required", []) else shown, meaning)
+            )
+        parts.append(f"### {title}\n\n{table(('Key', 'Default', 'Meaning'), rows)}")
+    return "\n".join(parts)
+
+
+def profiles():
+    found = {name: load_profile(name, DOCS) for name in built_in_profiles()}
+    rows = [
+        (
+            f"`{name}`",
+            p.title,
+            re.sub(r"_0, .*, ", "_0 to ", ", ".join(p.points)),
+            f"{p.source}. {p.confidence}",
+        )
+        for name, p in found.items()
+    ]
+    return table(("Profile", "Device", "Points", "Source, and how sure it is"), rows)
+
+
+def register_table(rows):
+    cells = [(r.address, f"`{r.name}`", r.type, r.unit, r.description) for r in rows]
+    return table(("Offset", "Name", "Type", "Unit", "Meaning"), cells)
+
+
+def bits(kind, meanings):
+    rows = [
+        (flag.bit_length() - 1, f"`{flag.name.lower()}`", meanings[flag.name.lower()])
+        for flag in kind
+    ]
+    return table(("Bit", "Name", "Meaning"), rows)
+
+
+def pages():
+    """Each file's path and text. A part lies between `<!-- name -->` and `<!-- end -->`."""
+    starts = [(offset, f"`{name}_`") for name, offset in registers.PERIOD_STARTS.items()]
+    parts = {
+        "keys": keys(),
+        "profiles": profiles(),
+        "station": register_table(registers.STATION),
+        "station-bits": bits(StationStatus, STATION_MEANINGS),
+        "device": register_table(registers.DEVICE),
+        "live": register_table(registers.RUN_LIVE),
+        "status-bits": bits(Status, MEANINGS),
+        "totals": register_table(registers.OTHER_TOTALS),
+        "periods": table(("Offset", "Prefix"), starts) + "\n" + register_table(registers.PERIOD),
+        "entries": register_table(registers.ENTRIES),
+    }
+
+    def fill(match):
+        return f"<!-- {match[1]} -->\n{parts[match[1]]}<!-- end -->"
+
+    for path in (DOCS / "configuration.md", DOCS / "registers.md"):
+        yield (
+            path,
+            re.sub(r"(?s)<!-- ([a-z-]+) -->\n.*?<!-- end -->", fill, path.read_text("utf-8")),
+        )
+    yield (
+        DOCS / "config.schema.json",
+        json.dumps(json_schema(), indent=2, ensure_ascii=False) + "\n",
+    )
+
+
+if __name__ == "__main__":
+    for page, text in pages():
+        page.write_text(text, "utf-8")

@@ -1,0 +1,109 @@
+"""The manual's examples run, its links lead somewhere, and its generated parts are current."""
+
+import doctest
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from firmware_sim.scenario import load_scenario
+from flowcomp.cli import group
+from flowcomp.config.loader import load_config
+from tests.desk import make_log
+from tests.rig import ROOT, free_port
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = ("oil", "xenon", "isobutane", "hydrometer", "station")
+
+
+def blocks(language):
+    return [
+        pytest.param(text, id=page.name)
+        for page in PAGES
+        for text in re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text("utf-8"))
+    ]
+
+
+@pytest.fixture
+def shell(rig):
+    """A copy of configs/ with its simulator running, all moved to a free port."""
+    port = str(free_port())
+    for path in shutil.copytree(ROOT / "configs", rig.folder / "configs", symlinks=True).glob(
+        "*.yaml"
+    ):
+        path.write_text(path.read_text("utf-8").replace("5021", port), "utf-8")
+    scenario = rig.folder / "configs/simulator.yaml"
+    rig.spawn(
+        [sys.executable, "-m", "firmware_sim", scenario], stdout=subprocess.PIPE
+    ).stdout.readline()
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+
+    def run(command):
+        options = {"shell": True, "cwd": rig.folder, "env": env, "text": True}
+        return subprocess.check_output(
+            command.replace("5021", port), stderr=subprocess.STDOUT, **options
+        )
+
+    return run
+
+
+@pytest.mark.parametrize("text", blocks("console"))
+def test_commands_print_what_the_manual_shows(shell, text):
+    for example in text.split("$ ")[1:]:
+        command, *expected = example.splitlines()
+        output = " ".join(shell(command).split())
+        for line in expected:
+            assert " ".join(line.split()) in output
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_each_example_configuration_reads_the_simulator(shell, name):
+    assert " good" in shell(f"flowcomp check --poll configs/{name}.yaml")
+
+
+@pytest.mark.parametrize("text", blocks("sh"))
+def test_commands_that_need_a_station_at_least_parse(text):
+    for name, arguments in re.findall(r"(?m)^(?:sudo )?flowcomp (\w+)([^#|&\n]*)", text):
+        context = group.get_command(None, name).make_context(name, arguments.split())
+        assert context.command.name == name
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_yaml_examples_load(tmp_path, text):
+    (tmp_path / "example.yaml").write_text(text, "utf-8")
+    assert (load_config if "version:" in text else load_scenario)(tmp_path / "example.yaml").devices
+
+
+def test_python_examples():
+    outcome = doctest.testfile(
+        str(ROOT / "docs/python.md"), module_relative=False, encoding="utf-8"
+    )
+    assert (outcome.failed, outcome.attempted > 8) == (0, True)
+
+
+@pytest.mark.parametrize("text", blocks("python"))
+def test_samples_can_be_read_without_flowcomp(tmp_path, monkeypatch, text):
+    monkeypatch.chdir(make_log(tmp_path, 20).parent)
+    exec(text, names := {})
+    assert set(names["columns"]["raw_pressure"]) == {2.0}
+
+
+def test_generated_parts_are_current():
+    for path, text in runpy.run_path(ROOT / "docs/generate.py")["pages"]():
+        assert path.read_text("utf-8") == text, "run 'make docs'"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            assert (
+                f"# {anchor.replace('-', ' ')}\n"
+                in (page.parent / target).read_text("utf-8").lower()
+            )
