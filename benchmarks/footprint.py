@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measure import processor_s, resident_MB, temporary_rig
+from benchmarks.measure import processor_s, resident_MB, stolen_s, temporary_rig
 from tests.desk import make_log
 from tests.rig import POINTS, SKID, Client, oil_run
 
@@ -89,14 +89,18 @@ def viewers(rig, clients, period_s):
 
 def watch(rig, seconds):
     pid, before = rig.daemon.pid, rig.values(None)
-    used_s = processor_s(pid)
+    used_s, withheld_s = processor_s(pid), stolen_s()
     for _ in range(10):  # or the daemon would drop this client as idle
         time.sleep(seconds / 10)
         rig.values(None)
     share, after = (processor_s(pid) - used_s) / seconds, rig.values(None)
     missed, cycles = (after[name] - before[name] for name in ("missed_cycles", "cycle"))
     peak_MB = resident_MB(pid, "VmHWM")
-    return f"{peak_MB:.0f} MB at most, {share:.2%} of a core, {missed} missed in {cycles} cycles"
+    stolen = (stolen_s() - withheld_s) / seconds / os.cpu_count()
+    return (
+        f"{peak_MB:.0f} MB at most, {share:.2%} of a core, {missed} missed in {cycles} cycles, "
+        f"with {stolen:.1%} of the machine's time stolen by its host"
+    )
 
 
 def one(rig):

@@ -31,6 +31,11 @@ def processor_s(pid):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def stolen_s():
+    """Time for which a virtual machine's host has withheld its processors."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def run_measured(command, stderr=None):
     """Seconds taken and peak memory. The peak is sampled: rusage would count the parent's too."""
     began_s, peak_MB = time.perf_counter(), 0

@@ -20,6 +20,7 @@ from flowcomp.config.field_models import SerialLine
 from flowcomp.config.loader import Config, load_config
 from flowcomp.errors import InputError, JobError
 from flowcomp.field.bus import BusPoller, make_pollers
+from flowcomp.network import Endpoint
 from flowcomp.scada.rtu import RtuServer
 from flowcomp.scada.tcp import TcpServer
 from flowcomp.station.core import Station
@@ -42,12 +43,20 @@ def _line(config: Config) -> list[object]:
     return [getattr(config.scada, name) for name in SerialLine.model_fields]
 
 
+def _page(config: Config) -> Endpoint | None:
+    return config.settings.web.listen if config.settings.web else None
+
+
+def _refuse_what_needs_a_restart(old: Config, new: Config) -> None:
+    if new.log_path.resolve() != old.log_path.resolve():
+        raise InputError("log.path cannot change in a reload; restart instead")
+    for before, after in ((old.scada.tcp, new.scada.tcp), (_page(old), _page(new))):
+        if before and after and before != after and before.port == after.port:
+            raise InputError(f"a reload cannot move {before} to {after}, on its own port; restart")
+
+
 class Daemon:
-    def __init__(
-        self,
-        config: Config,
-        reloads: bool = True,
-    ) -> None:
+    def __init__(self, config: Config, reloads: bool = True) -> None:
         """Unless it `reloads`, SIGHUP stops it, as when its terminal closes."""
         self.station = Station(config)
         self.on_cycle: Callable[[Station], None] = lambda _: None
@@ -90,8 +99,7 @@ class Daemon:
             if config.scada.tcp:
                 tcp = TcpServer(config.scada, lambda: self.snapshot, self._operator.write)
                 await tcp.start(config.scada.tcp)
-        listen = config.settings.web and config.settings.web.listen
-        if old is None or listen != (old.settings.web and old.settings.web.listen):
+        if old is None or _page(old) != _page(config):
             web = None
             if config.settings.web:
                 from flowcomp.web.server import WebServer  # 15 MB that a station may not need
@@ -191,8 +199,7 @@ class Daemon:
             old = station.config
             try:
                 config = await asyncio.to_thread(load_config, old.path)
-                if config.log_path.resolve() != old.log_path.resolve():
-                    raise InputError("log.path cannot change in a reload; restart instead")
+                _refuse_what_needs_a_restart(old, config)
                 async with self._cycling:
                     await self._serve(config, old)
                     await self._connect(config)

@@ -40,6 +40,9 @@ Description=flowcomp flow computer
 # Metering waits for neither the network nor the time, and never gives up restarting.
 After=network.target
 StartLimitIntervalSec=0
+# DeviceAllow knows only drivers that are loaded, and an adapter may be plugged in later.
+Wants=modprobe@usbserial.service modprobe@cdc_acm.service
+After=modprobe@usbserial.service modprobe@cdc_acm.service
 
 [Service]
 Type=notify

@@ -42,6 +42,7 @@ class Health:
     timeouts: int = 0
     bad_frames: int = 0
     exceptions: int = 0
+    junk_bytes: int = 0  # skipped before its replies
     latency_s: float = 0.0  # of the last good reply
     problem: str = ""
 
@@ -133,6 +134,7 @@ class DevicePoller:
             return
         fresh: dict[Read, tuple[bytes, float]] = {}
         refused: set[Read] = set()
+        junk_before = master.junk_bytes
         for block in sorted(self._blocks, key=lambda block: block.failures):
             if now() < block.due_s:
                 continue
@@ -161,6 +163,7 @@ class DevicePoller:
                 self.due_s = now() + _backoff_s(self._silences)
             if silent:
                 break  # its reply may yet come, so the unit is left alone for this cycle
+        self.health.junk_bytes += master.junk_bytes - junk_before
         self._update_points(fresh, refused)
         self._update_health(bool(fresh))
 

@@ -112,6 +112,7 @@ async def test_no_wrong_value_under_any_mix_of_faults(tmp_path, link, padding_al
         while count(poller, "good", "timeouts", "bad_frames", "exceptions") < 3400:
             await poll_checked(poller)
         assert count(poller, "good") > 2800
+        assert (count(poller, "junk_bytes") > 0) == (link != "tcp")
         assert min(count(poller, kind) for kind in ("timeouts", "bad_frames", "exceptions")) > 10
 
 

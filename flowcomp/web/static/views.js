@@ -94,6 +94,7 @@ function devices({ status, online }) {
     ["Timeouts", count("timeouts"), "number"],
     ["Bad frames", count("bad_frames"), "number"],
     ["Exceptions", count("exceptions"), "number"],
+    ["Junk bytes", count("junk_bytes"), "number"],
     ["Latency, ms", (device) => number(online ? device.latency_s * 1000 : null, 1), "number"],
     ["Problem", (device) => online && device.problem, "prose"],
   ], status.devices, "This station has no devices.");
