@@ -171,12 +171,15 @@ def load_scenario(path: Path) -> Scenario:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise ScenarioError(f"{path}: larger than {MAX_BYTES} bytes; is this the right file?")
-        content = path.read_bytes()
+        raw = path.read_bytes()
+        # Keys and numbers are ASCII, so a Windows code page spoils nothing but comments and names.
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        content = raw.decode(encoding, "backslashreplace").replace("\xa0", " ")
         return Scenario.model_validate(yaml.safe_load(content))
     except OSError as error:
         raise ScenarioError(f"cannot read {path}: {error.strerror}") from None
     except (yaml.YAMLError, RecursionError) as error:
-        raise ScenarioError(f"{path}: not valid YAML in UTF-8 or UTF-16: {error}") from None
+        raise ScenarioError(f"{path}: not valid YAML: {error}") from None
     except ValidationError as failure:
         root = yaml.compose(content)
         lines = [

@@ -83,7 +83,7 @@ def is_extrapolated(density_15_kg_m3: Values, temperature_C: Values) -> Values:
     """Where a result exists but lies beyond the standard's own tables."""
     covered = within(density_15_kg_m3, TABLE_DENSITY_KG_M3)
     covered &= within(temperature_C, TABLE_TEMPERATURE_C)
-    return ~covered & np.isfinite(density_15_kg_m3 + temperature_C)
+    return np.logical_not(covered) & np.isfinite(density_15_kg_m3 + temperature_C)
 
 
 def _newton_step(guess: Floats, observed: Floats, heat: Floats, a: Floats, b: Floats) -> Floats:

@@ -60,7 +60,7 @@ def test_a_seed_gives_the_same_log_and_a_mistake_its_line(tmp_path):
     first, second = (CliRunner().invoke(main, record).stdout for _ in range(2))
     assert first == second
     assert len(first.splitlines()) == 12
-    (tmp_path / "s.yaml").write_text("processes:\n  p:\n    flow: 3\n")
+    (tmp_path / "s.yaml").write_text("processes:  # нефть\n  p:\n    flow: 3\n", "cp1251")
     result = CliRunner().invoke(main, [str(tmp_path / "s.yaml")])
     assert result.exit_code == 2
     assert "s.yaml:3: processes.p.flow: unknown key" in result.stderr
