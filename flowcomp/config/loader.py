@@ -14,6 +14,7 @@ from flowcomp.config.station_models import Scada, Settings, Station
 from flowcomp.config.validation import validate
 from flowcomp.errors import suggest
 from flowcomp.metering.spec import RunSpec
+from flowcomp.metrology.arrays import ZERO_CELSIUS_K
 from flowcomp.metrology.fluid_constants import PURE_FLUIDS
 from flowcomp.metrology.units import COUNTERS, Quantity
 
@@ -201,7 +202,7 @@ def advice(config: Config) -> list[str]:
         if spec.has_counter and not spec.meter.max_rate:
             notes.append(f"run '{name}' has a counter; set max_flow to tell jumps from flow surely")
         if spec.phase == "liquid" and spec.fluid in PURE_FLUIDS:
-            critical_C = PURE_FLUIDS[spec.fluid].critical_temperature_K - 273.15
+            critical_C = PURE_FLUIDS[spec.fluid].critical_temperature_K - ZERO_CELSIUS_K
             if spec.base_temperature_C > critical_C:
                 notes.append(
                     f"run '{name}': {spec.fluid} has no liquid above {critical_C:.1f} °C, "

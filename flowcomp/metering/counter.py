@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowcomp.metering.calendar import DAY_MS, HOUR_MS
 from flowcomp.metering.readings import Notice, Readings
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.arrays import Floats, Ints
 
-_HOUR_MS = 3.6e6
 _IDLE_CREDIT_MS = 60_000  # some meters refresh their counter only now and then
-_UNKNOWN_PAUSE_MS = 366 * 86_400_000
+_UNKNOWN_PAUSE_MS = 366 * DAY_MS
 _LEARNING_STEPS = 5
 _TIMES_THE_PEAK = 50
 _ESTIMATED, _RESET, _JUMP, _NO_RATE = map(
@@ -70,7 +70,7 @@ class Steps(NamedTuple):
 
 def _plausible(state: CounterState, limits: Limits, step: float, pause_ms: float) -> bool:
     window_ms = pause_ms + min(state.read_ms - state.moved_ms, _IDLE_CREDIT_MS) + 1000
-    if step > limits.max_rate_per_h * window_ms / _HOUR_MS:
+    if step > limits.max_rate_per_h * window_ms / HOUR_MS:
         return False
     if limits.max_rate_is_stated or state.steps < _LEARNING_STEPS:
         return True
@@ -86,7 +86,7 @@ def _ordinary_step(
         return step if _plausible(state, limits, step, pause_ms) else None
     if limits.wrap and 0 <= (wrapped := step + limits.wrap) < limits.wrap:
         # Over a long pause almost anything is plausible, so a wrap must fit the last rate too.
-        expected = max(4 * abs(state.rate) * min(pause_ms, 86_400_000), limits.wrap / 64)
+        expected = max(4 * abs(state.rate) * min(pause_ms, DAY_MS), limits.wrap / 64)
         vouched = limits.max_rate_is_stated and pause_ms <= limits.max_gap_ms
         fits = wrapped <= expected or (vouched and wrapped < -step)
         if fits and -step > limits.wrap / 64 and _plausible(state, limits, wrapped, pause_ms):
@@ -110,7 +110,7 @@ def _judge(
             return resumed, _ESTIMATED
     withheld, state.withheld = state.withheld, 0.0
     rate = (value - last) / pause_ms
-    if withheld and 0.1 * state.withheld_rate < rate <= limits.max_rate_per_h / _HOUR_MS:
+    if withheld and 0.1 * state.withheld_rate < rate <= limits.max_rate_per_h / HOUR_MS:
         state.value_before, state.peak_rate = None, max(rate, state.withheld_rate)
         return withheld + value - last, _ESTIMATED
     step = _ordinary_step(state, limits, value, last, pause_ms)
@@ -124,7 +124,7 @@ def _judge(
             state.value_before = None
             return value, _RESET
         return 0.0, _RESET
-    if 0 < value - last <= limits.max_rate_per_h * pause_ms / _HOUR_MS:
+    if 0 < value - last <= limits.max_rate_per_h * pause_ms / HOUR_MS:
         state.withheld, state.withheld_rate = value - last, (value - last) / pause_ms
     return 0.0, _JUMP
 
@@ -177,7 +177,7 @@ def differences(
             span_ms = 0.0 if long_pause else elapsed_ms
             state.value, state.read_ms, state.flags = value, read_ms, flags
             state.interrupted = state.pause_unknown = state.dipped = False
-        rate = math.nan if state.flags & _NO_RATE else state.rate * _HOUR_MS
+        rate = math.nan if state.flags & _NO_RATE else state.rate * HOUR_MS
         rows.append((amount, span_ms, rate, state.flags))
     amounts, spans, rates, all_flags = np.array(rows).T
     return state, Steps(amounts, spans, rates, all_flags.astype(np.int64), notices)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcomp.metering import counter, pauses
+from flowcomp.metering.calendar import HOUR_MS
 from flowcomp.metering.quality import Inputs
 from flowcomp.metering.readings import Notice, Readings, last_true
 from flowcomp.metering.results import AVERAGED, PER_DIRECTION, RATE_NAMES
@@ -20,7 +21,6 @@ from flowcomp.metering.status import ANY_INPUT_FAILED, Status
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 from flowcomp.metrology.units import Kind
 
-_HOUR_MS = 3.6e6
 _MAIN, _FAULT, _UNCORRECTED = slice(0, 4), slice(4, 8), 8
 _FLOWING = PER_DIRECTION
 _WEIGHTS = _FLOWING + 1
@@ -110,7 +110,7 @@ def _trapezoid(
     (left_rate,) = _at_left_ends(rate[None], [state.last_rate], pause)
     left_worth = _at_left_ends(worth, state.last_worth, pause)
     state = _carry(state, rate, worth, pause)
-    half_hours = pause.span_ms / (2 * _HOUR_MS)
+    half_hours = pause.span_ms / (2 * HOUR_MS)
     left, right = left_rate * half_hours, rate * half_hours
     flowing = (left != 0) | (right != 0)
     reverse = None

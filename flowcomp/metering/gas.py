@@ -41,6 +41,11 @@ def base_state(
     return float(density[0]), float(gas.z_at(temperature, pressure, density)[0])
 
 
+def _density_and_z(gas: Gas, kelvin: Floats, MPa: Floats) -> dict[str, Floats]:
+    density = gas.density(kelvin, MPa)
+    return {"density_kg_m3": density, "z": gas.z_at(kelvin, MPa, density)}
+
+
 def _in_declared_phase(
     gas: PureFluid, liquid: bool, inputs: Inputs, kelvin: Floats, MPa: Floats, properties: bool
 ) -> dict[str, Floats]:
@@ -49,8 +54,7 @@ def _in_declared_phase(
         found = {name: getattr(state, name) for name in ("density_kg_m3", "z", *_PUBLISHED)}
         saturation_MPa = found["saturation_pressure_abs_MPa"] = gas.saturation_pressure(kelvin)
     else:
-        density = gas.density(kelvin, MPa)
-        found = {"density_kg_m3": density, "z": gas.z_at(kelvin, MPa, density)}
+        found = _density_and_z(gas, kelvin, MPa)
         saturation_MPa = gas.saturation_pressure(kelvin, near_MPa=MPa)
     ratio = np.where(np.isnan(found["density_kg_m3"]), np.nan, MPa / saturation_MPa)
     inputs.flag(np.abs(ratio - 1) <= NEAR_SATURATION, Status.NEAR_SATURATION)
@@ -74,8 +78,7 @@ def _solve(
     if isinstance(gas, PureFluid):
         found = _in_declared_phase(gas, spec.phase == "liquid", inputs, kelvin, MPa, properties)
     else:
-        density = gas.density(kelvin, MPa)
-        found = {"density_kg_m3": density, "z": gas.z_at(kelvin, MPa, density)}
+        found = _density_and_z(gas, kelvin, MPa)
     missing = np.isnan(found["density_kg_m3"])
     inputs.flag(~missing & gas.is_extrapolated(kelvin, MPa), Status.EXTRAPOLATED)
     if missing.any():

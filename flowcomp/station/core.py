@@ -157,10 +157,8 @@ class Station:
         pending.documents[config.fingerprint] = self._config_text = config.text
         pending.station |= {"config": config.fingerprint, "name": config.settings.station.name}
         self.recorder.writer.retention = _retention(config)
-        self.config, self.runs = (
-            config,
-            {name: self._find_run(config, name) for name in config.runs},
-        )
+        self.config = config
+        self.runs = {name: self._find_run(config, name) for name in config.runs}
         for run in self._all_runs:
             if run not in self.runs.values():
                 run.config, run.marks = None, run.marks | Mark.RESTART

@@ -55,12 +55,8 @@ class LiveRun:
         block = Readings(times[0], times[1], times[2], times[3], columns)
         state, results = calculate(self.spec, self.stored.state, block)
         self.stored = replace(self.stored, state=state, boot=self._boot, clock_ms=clock_ms)
-        self.status, self.time_ms, self.readings, self.marks = (
-            int(results.status[0]),
-            time_ms,
-            raw,
-            0,
-        )
+        self.status, self.marks = int(results.status[0]), 0
+        self.time_ms, self.readings = time_ms, raw
         self._closed += results.closed
         values = {name: results.values[name].item() for name in sorted(results.values)}
         self.values = {name: value for name, value in values.items() if name not in _TOTAL_NAMES}
