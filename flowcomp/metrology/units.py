@@ -252,9 +252,10 @@ def parse_unit(text: str, kinds: Collection[Kind] = ()) -> Unit:
     unit = unit_like(text, Kind.DIFFERENTIAL_PRESSURE) if is_differential else find_unit(text)
     if unit is None and is_bare_pressure(text):
         if not kinds or any(kind in PRESSURES for kind in kinds):
+            third = "" if kinds else f", or {text}(d) for a differential"
             raise InputError(
                 f"'{text}' does not say gauge or absolute, and the two differ by an atmosphere; "
-                f"write {text}(g) for gauge or {text}(a) for absolute"
+                f"write {text}(g) for gauge or {text}(a) for absolute{third}"
             )
         raise InputError(f"'{text}' is a unit of pressure; use one like {_wanted(kinds)}")
     if unit is None:

@@ -68,6 +68,8 @@ _OF_RELEASE_1 = {
 
 def describe_changes(changes: list[dict[str, Any]]) -> list[str]:
     def shown(value: object) -> object:
+        if isinstance(value, float):
+            return float(f"{value:.10g}")  # a converted unit leaves 17 digits
         return "unset" if value is None else value
 
     return [f"{one['key']}: {shown(one['old'])} -> {shown(one['new'])}" for one in changes]
