@@ -9,7 +9,7 @@ from flowcomp.field.decode import Reading
 from flowcomp.metering import totals
 from flowcomp.metering.cases import Case, in_force
 from flowcomp.metering.fluids.natural_gas import NaturalGas
-from flowcomp.metering.inputs import Window, input_flags
+from flowcomp.metering.inputs import IMPURITIES, Window, input_flags
 from flowcomp.metering.periods import Period
 from flowcomp.metering.rating import Rated
 from flowcomp.metering.readings import Notice, Readings
@@ -128,6 +128,13 @@ class LiveRun:
         found = list(enumerate(map(self.readings.get, given.columns(name))))
         return next((one for one in found if one[1] and low <= one[1].value <= high), found[0])
 
+    def has_failed(self, name: str) -> bool:
+        """The impurities share their flags, so each one's own reading must tell."""
+        if not self.status & input_flags(name)[0]:
+            return False
+        (low, high), (_, reading) = self.spec.inputs[name].usable, self.transmitter_in_use(name)
+        return name not in IMPURITIES or not (reading and low <= reading.value <= high)
+
     def open_cases(self) -> list[Case]:
         settled = in_force(self.stored.state.cases, self.spec)
         return [case for case in self.stored.state.cases if case.number not in settled]
@@ -141,7 +148,7 @@ class LiveRun:
         """The one at which an input would be frozen."""
         if window := self.maintenance().get(name):
             return window.value
-        if self.status & input_flags(name)[0]:
+        if self.has_failed(name):
             return None
         if result := self.spec.fluid.substituted_results.get(name):
             return self.values.get(result)

@@ -34,15 +34,15 @@ def _readings(run: LiveRun) -> list[dict[str, Any]]:
             how = (given.source, *given.spares)[place].rpartition(" (")[0] + ", a spare" * bool(
                 place
             )
-            failed, substituted = (run.status & int(flag) for flag in input_flags(name))
+            failed, substituted = run.has_failed(name), run.status & int(input_flags(name)[1])
             if failed:
                 how += f": {reading.problem if reading and math.isnan(value) else 'not in range'}"
             if (window := frozen.get(name)) and window.value is not None:
                 how += f"; {window.value:g} is used, as it is frozen"
-            elif substituted:
-                how += (
-                    "; the last good value is held" if given.hold else f"; {given.fixed:g} is used"
-                )
+            elif failed and substituted and given.hold:
+                how += "; the last good value is held"
+            elif failed and substituted and given.fixed is not None:
+                how += f"; {given.fixed:g} is used"
         value, unit = (value * 1e3, "kPa") if name == DIFFERENTIAL else (value, given.kind.value)
         steps.append(_step(name.replace("_", " ").capitalize(), value, unit, how))
     if analysed := analysis_held(run.stored.state.held):
