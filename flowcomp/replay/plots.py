@@ -73,8 +73,10 @@ class Plots:
         np.bitwise_or.at(self._flags, at[flagged], results.status[flagged])
         self._has_rows[at] = True
         raw = (
-            self._shown(name.replace("_", " ").capitalize(), spec.inputs[name].kind.value, values)
-            for name, values in block.readings.values.items()
+            self._shown(column.replace("_", " ").capitalize(), given.kind.value, values)
+            for column, values in block.readings.values.items()
+            for name, given in spec.inputs.items()
+            if column in given.columns(name)
         )
         self._add("Inputs", places, dict(raw))
         self._add("Results", places, self._labelled(_RESULTS, results))
