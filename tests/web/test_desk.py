@@ -1,7 +1,5 @@
 """An operator's tasks on the page, and who is kept out."""
 
-import http.client
-import json
 import os
 import re
 import ssl
@@ -16,9 +14,8 @@ from flowcomp.config.loader import load_config
 from flowcomp.config.passwords import hash_password
 from flowcomp.store.reader import read_log
 from tests.rig import OIL, oil_run, system_program, table, until
+from tests.web.operators import NAME, OPERATORS, PASSWORD, post
 
-NAME, PASSWORD = "Shift <b>A</b>", "correct horse"
-OPERATORS = {NAME: {"password_hash": hash_password(PASSWORD)}}
 SAMPLE = {"density": "850 kg/m3", "density_temperature": "20 degC"}
 GAS = {
     "temperature": {"from": "skid.t", "alarm_high": "25 degC"},
@@ -35,19 +32,6 @@ def serve(rig, process=OIL, **web):
     rig.simulate(process)
     rig.configure(runs=RUNS, web={"listen": rig.web_port, "operators": OPERATORS} | web)
     rig.start()
-
-
-def post(rig, path, token="", context=None, headers=(), **body):
-    address = "127.0.0.1", rig.web_port
-    connection = (
-        http.client.HTTPSConnection(*address, context=context)
-        if context
-        else http.client.HTTPConnection(*address)
-    )
-    headers = {"Content-Type": "application/json", "X-Flowcomp-Token": token, **dict(headers)}
-    connection.request("POST", f"/api/{path}", json.dumps(body), headers)
-    with connection.getresponse() as response:
-        return json.load(response) if response.status == 200 else response.status
 
 
 def log_in(rig, **more):
