@@ -1,4 +1,4 @@
-"""Lists what this version offers, a line for each name, as interface-1.txt does for release 1."""
+"""Lists what this version offers, a line for each name, as interface-N.txt does for a release."""
 
 import dataclasses
 import http.client
@@ -30,12 +30,12 @@ ROUTES = (
     *(f"/api/archive?run=oil&period={kind}&limit=5" for kind in release_1.PERIODS),
     *(f"/api/archive.csv?run=oil&period={kind}" for kind in release_1.PERIODS),
 )
-_OIL = ("oil", "--density", "850 kg/m3", "--temperature", "30 degC")
+OIL = ("oil", "--density", "850 kg/m3", "--temperature", "30 degC")
 _AT = ("--temperature", "280 K", "--pressure", "2 MPa(a)")
 JSON_COMMANDS = {
-    "oil": _OIL,
-    "oil-hydrometer": (*_OIL, "--hydrometer", "20"),
-    "oil-table": (*_OIL, "--method", "table"),
+    "oil": OIL,
+    "oil-hydrometer": (*OIL, "--hydrometer", "20"),
+    "oil-table": (*OIL, "--method", "table"),
     "fluid-xenon": ("fluid", "xenon", *_AT),
     "fluid-isobutane": ("fluid", "isobutane", *_AT),
     "fluid-saturated": ("fluid", "xenon", "--temperature", "280 K", "--saturated"),
@@ -43,23 +43,23 @@ JSON_COMMANDS = {
 }
 
 
-def _paths(value, path=""):
+def paths(value, path=""):
     if isinstance(value, list):
         for member in value:
-            yield from _paths(member, f"{path}[]")
+            yield from paths(member, f"{path}[]")
     elif isinstance(value, dict):
         for key, member in value.items():
             yield f"{path}.{key}"
             if key != "steps":  # its keys are sentences
-                yield from _paths(member, f"{path}.{key}")
+                yield from paths(member, f"{path}.{key}")
 
 
-def _columns(output, text):
+def columns(output, text):
     header = text.splitlines()[0].split(",")
     return [f"column {output} {place} {name}" for place, name in enumerate(header, 1)]
 
 
-def _parameters(name, command):
+def _options(name, command):
     yield f"command {name} --help"
     arguments = [each for each in command.params if isinstance(each, click.Argument)]
     for place, argument in enumerate(arguments, 1):
@@ -81,29 +81,29 @@ def _schema(prefix, schema):
 
 def commands(cli):
     for name in group.list_commands(None):
-        yield from _parameters(name, group.get_command(None, name))
-    yield from _parameters("(flowcomp)", group)
-    yield from _parameters("(flowcomp-sim)", simulator)
+        yield from _options(name, group.get_command(None, name))
+    yield from _options("(flowcomp)", group)
+    yield from _options("(flowcomp-sim)", simulator)
     yield from _schema("key", json.loads(cli("schema").stdout))
     for name, arguments in JSON_COMMANDS.items():
         printed = json.loads(cli(*arguments, "--json").stdout)
-        yield from (f"json {name} {path}" for path in _paths(printed))
+        yield from (f"json {name} {path}" for path in paths(printed))
 
 
 def files(cli, folder):
     for name in PINNED:  # an export's raw columns depend on its log
         db = release_1.unpack(name, folder / name) / "station.db"
-        yield from _columns(f"export({name})", cli("export", db).stdout)
+        yield from columns(f"export({name})", cli("export", db).stdout)
     db, config = folder / "pruned/station.db", folder / "pruned/station.yaml"
     report = cli("report", db, "--format", "csv").stdout
     yield from (f"period column {name}" for name in table(report)[0])
-    yield from _columns("report", report)
-    yield from _columns("events", cli("report", db, "--events", "--format", "csv").stdout)
-    yield from _columns("replay", cli("replay", db).stdout)
-    yield from _columns("replay-period", cli("replay", db, "--period", "hour").stdout)
-    yield from _columns("registers", cli("registers", config, "--format", "csv").stdout)
+    yield from columns("report", report)
+    yield from columns("events", cli("report", db, "--events", "--format", "csv").stdout)
+    yield from columns("replay", cli("replay", db).stdout)
+    yield from columns("replay-period", cli("replay", db, "--period", "hour").stdout)
+    yield from columns("registers", cli("registers", config, "--format", "csv").stdout)
     registers = json.loads(cli("registers", config, "--format", "json").stdout)
-    yield from (f"json registers {path}" for path in _paths(registers))
+    yield from (f"json registers {path}" for path in paths(registers))
     for row in registers:  # of one run and one device, both number 1
         device, _, name = row["name"].rpartition(".")
         block, start = (
@@ -127,12 +127,12 @@ def profiles(cli, rig):
         yield from (f"profile {name}", f"profile {name} {point} {kind} {address}")
 
 
-def _get(rig, route):
+def get(rig, route):
     connection = http.client.HTTPConnection("127.0.0.1", rig.web_port, timeout=10)
     connection.request("GET", route)
     with connection.getresponse() as response:
         assert response.status == 200, route
-        return response.headers.get_content_type(), response.read().decode()
+        return response.headers.get_content_type(), response.read().decode(errors="replace")
 
 
 def _serve(rig):
@@ -154,19 +154,23 @@ def _serve(rig):
     rig.start()
     rig.wait_for(lambda now: now["volume_total_m3"] > 0)
     assert rig.client.write(1000 + BATCH_END, b"\0\1") == 0
-    until(lambda: json.loads(_get(rig, "/api/archive?run=oil&period=batch")[1]))
+    until(lambda: json.loads(get(rig, "/api/archive?run=oil&period=batch")[1]))
 
 
 def web(rig):
     _serve(rig)
     for route in ROUTES:
-        kind, text = _get(rig, route)
+        kind, text = get(rig, route)
         yield f"route {route} {kind}"
         if kind == "application/json":
-            yield from (f"json {route.split('?')[0]} {path}" for path in _paths(json.loads(text)))
+            yield from (f"json {route.split('?')[0]} {path}" for path in paths(json.loads(text)))
         elif kind == "text/csv":
-            yield from _columns(route.split("?")[0], text)
-    for family in text_string_to_metric_families(_get(rig, "/metrics")[1]):
+            yield from columns(route.split("?")[0], text)
+    yield from metrics(rig)
+
+
+def metrics(rig):
+    for family in text_string_to_metric_families(get(rig, "/metrics")[1]):
         for sample in family.samples:
             yield f"metric {sample.name} {family.type} {{{','.join(sorted(sample.labels))}}}"
             if "outcome" in sample.labels:
@@ -177,7 +181,17 @@ def simulation(folder):
     yield from _schema("scenario", Scenario.model_json_schema())
     scenario = save(folder / "record.yaml", {"processes": {"p": {"density_kg_m3": 850}}})
     command = [sys.executable, "-m", "firmware_sim", scenario, "--record", "p", "--duration", "0"]
-    yield from _columns("recording", subprocess.check_output(command, text=True))
+    yield from columns("recording", subprocess.check_output(command, text=True))
+
+
+def parameters(label, owner, names):
+    for name in names:
+        for place, each in enumerate(
+            inspect.signature(getattr(owner, name)).parameters.values(), 1
+        ):
+            yield f"parameter {label}.{name} {place} {each.name}"
+            if each.default is not each.empty:
+                yield f"parameter {label}.{name} {place} {each.name} = {each.default!r}"
 
 
 def python():
@@ -191,12 +205,7 @@ def python():
         "NaturalGas": (gas, ("density", "z")),
     }
     for label, (owner, names) in owners.items():
-        for name in names:
-            parameters = inspect.signature(getattr(owner, name)).parameters.values()
-            for place, each in enumerate(parameters, 1):
-                yield f"parameter {label}.{name} {place} {each.name}"
-                if each.default is not each.empty:
-                    yield f"parameter {label}.{name} {place} {each.name} = {each.default!r}"
+        yield from parameters(label, owner, names)
     for kind in (flowcomp.State, flowcomp.Saturation):
         yield from (f"field {kind.__name__} {field.name}" for field in dataclasses.fields(kind))
     for name in ("molar_mass_kg_kmol", "mole_percent"):

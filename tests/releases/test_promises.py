@@ -6,16 +6,27 @@ from contextlib import closing
 from pathlib import Path
 
 from tests.desk import Desk, MadeUpMachine, ms
-from tests.releases import interface
-from tests.rig import table
+from tests.releases import interface, interface_2
+from tests.rig import Rig, table
 
 HERE = Path(__file__).parent
 
 
-def test_all_that_version_1_offered_is_still_there(cli, rig):
-    offered = set(interface.everything(cli, rig))
-    promised = (HERE / "interface-1.txt").read_text("utf-8").splitlines()
-    assert [line for line in promised if line not in offered] == []
+def offered(cli, folder):
+    found = []
+    for lister in (interface, interface_2):
+        (folder / lister.__name__).mkdir()
+        with closing(Rig(folder / lister.__name__)) as rig:
+            found += lister.everything(cli, rig)
+    return found
+
+
+def test_all_that_a_release_offered_is_still_there(cli, tmp_path):
+    """Each file has the lines that its release added."""
+    today = set(offered(cli, tmp_path))
+    for name in ("interface-1.txt", "interface-2.txt"):
+        promised = (HERE / name).read_text("utf-8").splitlines()
+        assert [line for line in promised if line not in today] == []
 
 
 def test_a_log_of_format_1_opens_whole_and_goes_on(tmp_path, cli):
