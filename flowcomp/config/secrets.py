@@ -23,6 +23,11 @@ _HASH = re.compile(r"(?<=scrypt1-)[\da-f-]{8,}")
 _WORD = re.compile(r"[^\W_]+")
 
 
+def _section_of(text: str, line: int) -> str | None:
+    keys: list[str] = re.findall(r"(?m)^\w+", "\n".join(text.split("\n")[:line]))
+    return keys[-1] if keys else None
+
+
 def without_secrets(text: str, problems: list[Problem]) -> list[Problem]:
     """A password that YAML has misread may turn up as a key, a value or an alias."""
     uncommented = re.sub(r"(?m)^ *#.*", "", text)
@@ -46,6 +51,8 @@ def without_secrets(text: str, problems: list[Problem]) -> list[Problem]:
         for line, words in found:
             is_near = problem.key.startswith("web") or abs(problem.line - line) <= 1
             if is_near and words & shown and _CURE not in problem.message:
+                if _section_of(uncommented, line) == "mqtt":
+                    return Problem(problem.file, line, "mqtt.password", "use password_file")
                 return Problem(problem.file, line, "web.password", f"cannot be read; {_CURE}")
         return problem
 

@@ -32,7 +32,6 @@ class Differences:
     def __init__(self, start: RunState) -> None:
         self.rows_changed = 0
         self.old = self._new = main_totals(start.totals)
-        self._first_row = start.rows
         self._openings = {period.kind: main_totals(period.opening) for period in start.periods}
         self._start = self.old
         self._earlier = [self._new[:, None], self.old[:, None]]

@@ -178,7 +178,8 @@ class Publisher:
             "cycle_time_ms": station.cycle_time_s * 1000,
         }
         self._put(0, header, values)
-        by_run: dict[str | None, Mapping[str, float]] = {None: (of_station := values)}
+        of_station = values
+        by_run: dict[str | None, Mapping[str, float]] = {None: of_station}
         for name, poller in station.devices.items():
             if poller.device.number:
                 latency_ms = min(round(poller.health.latency_s * 1000), 65535)

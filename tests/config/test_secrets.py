@@ -103,3 +103,11 @@ def test_from_a_file(tmp_path, content, is_read):
     config, shown = load(tmp_path, "web: {listen: '0.0.0.0:8080', password_file: secret}\n")
     assert (config and config.settings.web.password) == ("!W#inter 2026" if is_read else None)
     assert "inter 2026" not in shown
+
+
+@pytest.mark.parametrize("start", ["*", ""])
+def test_a_password_under_mqtt_is_refused_by_its_own_name(tmp_path, start):
+    _, shown = load(tmp_path, f"mqtt:\n  broker: 127.0.0.1:1\n  password: {start}{SECRET}\n")
+    assert "mqtt.password" in shown
+    assert "password_file" in shown
+    assert SECRET not in shown
