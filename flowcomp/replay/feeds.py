@@ -5,9 +5,9 @@ from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS, DIFFERENTIAL, INPUT_KINDS
 from flowcomp.metering.results import MAIN_TOTALS
 from flowcomp.metrology.gases.composition import C6_PLUS, SUM_TOLERANCE_PCT
-from flowcomp.metrology.units import PRESSURES, Unit, find_unit, parse_quantity
+from flowcomp.metrology.units import Unit, find_unit, parse_quantity
 from flowcomp.output.rows import RAW_COLUMNS, TIMING_COLUMNS
-from flowcomp.replay import mapping
+from flowcomp.replay import density_base, mapping
 from flowcomp.replay.choices import Choices
 from flowcomp.replay.column_units import AT_BASE_OF, Feed, as_corrected, feed_of, says_corrected
 from flowcomp.replay.compare import COMPARABLE
@@ -148,13 +148,27 @@ class Chooser:
         except InputError:
             self.feeds[name], self.lacks_columns = [], True
             raise
-        if not found:
+        if found:
+            self._add_input(name, found, "")
+
+    def _place_the_density(self, choices: Choices) -> None:
+        """One that is reduced already stands at its own temperature, and at 0 gauge."""
+        setup, columns = self._setup, [feed.column for feed in self.feeds.get("density", [])]
+        if not self._fluid.is_liquid or "density_temperature" in choices.maps:
             return
-        self._add_input(name, found, "")
-        # A density that is already reduced stands at a known temperature, and at 0 gauge.
-        if reduced_to := self._fluid.density_columns.get(fold(found[0].name)):
-            self._setup.constants["density_temperature"] = parse_quantity(reduced_to)
-            self._setup.constants["density_pressure"] = parse_quantity(f"0 {PRESSURES[0].value}")
+        implied, stated = {}, {*setup.changed, *choices.maps}
+        if "density_temperature" not in stated:
+            found = {density_base.reduced_to(column, self._tally) for column in columns}
+            if len(found) > 1:
+                raise InputError("the files' densities are at unlike conditions; replay them apart")
+            if temperature := next(iter(found), None):
+                implied["density_temperature"] = temperature
+        is_stated = stated & {"density_pressure", "hydrometer"}  # which reads at 0 gauge anyway
+        if any(map(density_base.is_reduced, columns)) and not is_stated:
+            implied["density_pressure"] = density_base.NO_PRESSURE
+        for name, text in implied.items():
+            setup.constants[name] = parse_quantity(text)
+            self.feeds.pop(name, None)
 
     def choose(self, choices: Choices) -> Feeds:
         setup, fluid = self._setup, self._fluid
@@ -183,6 +197,9 @@ class Chooser:
             if name not in self.feeds and name not in setup.constants:
                 with self._questions.gathered():
                     self._add_by_name(name, free)
+        if not is_export:
+            with self._questions.gathered():
+                self._place_the_density(choices)
         if choices.flow or choices.stamp or not self.feeds:
             needed.append("flow")
         if not self.feeds and "flow" in setup.constants:

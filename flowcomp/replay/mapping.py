@@ -41,6 +41,7 @@ _FILLER = re.compile(
     r"\b(avg|average|mean|smp|tot|value ?y?|pv|line|gas|oil|flowing|static|gauge|abs|absolute"
     r"|hourly|daily|std|standard|средн\w+|газа|нефти|изб\w*|абс\w*)\b"
 )
+_BASE = re.compile(r"\b(std|standard|base|ref|reference|contract|стандарт\w+)\b")
 
 
 class Mapped(NamedTuple):
@@ -95,9 +96,17 @@ def has_unit_of(column: Column, input_name: str) -> bool:
     return unit.kind in kinds
 
 
+def _is_a_base_condition(column: Column, input_name: str) -> bool:
+    return input_name in ("temperature", "pressure") and bool(_BASE.search(fold(column.name)))
+
+
 def _by_other_names(columns: list[Column], input_name: str) -> list[Column]:
     """Where several fit, none is taken."""
-    plain = [(c, fold(_FILLER.sub("", fold(c.name)))) for c in columns if c.examples]
+    plain = [
+        (c, fold(_FILLER.sub("", fold(c.name))))
+        for c in columns
+        if c.examples and not _is_a_base_condition(c, input_name)
+    ]
     for names, needs_unit in ((_SHORT_NAMES, False), (_WEAK_NAMES, True)):
         found = [
             column
@@ -114,7 +123,7 @@ def named_columns(columns: list[Column], input_name: str, fluid: type[Fluid]) ->
     """Those whose names say that they are this input."""
     names = INPUT_NAMES.get(input_name, (fold(input_name),))
     if input_name == "density":
-        names += tuple(fluid.density_columns)
+        names += fluid.density_columns
     for name in names:
         found = [c for c in columns if fold(c.name) == name and c.examples]
         if name == "pressure" and len({column.unit for column in found}) > 1:
@@ -149,7 +158,9 @@ def likely_flows(columns: list[Column]) -> list[str]:
 
 
 def missing_input(columns: list[Column], name: str) -> Doubt:
-    likely = [column.header for column in columns if has_unit_of(column, name)]
+    likely = [
+        c.header for c in columns if has_unit_of(c, name) and not _is_a_base_condition(c, name)
+    ]
     if len(likely) == 1:
         guess = likely[0]
     else:

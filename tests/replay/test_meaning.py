@@ -201,3 +201,52 @@ def test_an_absurd_or_damaged_workbook_is_refused(cli, tmp_path, content):
     (tmp_path / "book").write_bytes(content)
     said = cli("replay", tmp_path / "book", "--fluid", "fixed-z", exits=2).stderr
     assert "expands" in said or "not a readable" in said
+
+
+def oil(cli, tmp_path, heading, *options, exits=0, density=860):
+    """An hour of 100 m3 at 40 °C and 2 MPa."""
+    header = f'Temp (degC),Pressure (barg),Flow (m3/h),"{heading}"'
+    (tmp_path / "oil.csv").write_text(hourly(header, *[f"40,20,100,{density}"] * 61, minutes=1))
+    command = ("replay", tmp_path / "oil.csv", "--fluid", "crude-oil", *options)
+    return Outcome(cli(*command, exits=exits))
+
+
+def mass_kg(density_15):
+    """GOST 8.602 (1) to (3), for that hour."""
+    beta = 613.97226 / density_15**2
+    gamma = 1e-3 * np.exp(-1.6208 + 0.00021592 * 40 + (0.87096e6 + 4.2092e3 * 40) / density_15**2)
+    return 100 * density_15 * np.exp(-beta * 25 * (1 + 0.8 * beta * 25)) / (1 - gamma * 2)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Density at 15C", "Dens@15", "D15", "rho_15", "Плотность при 15 °С", "Std Density 15°C"],
+)
+def test_a_density_at_a_stated_base_is_carried_to_the_line(cli, tmp_path, name):
+    found = oil(cli, tmp_path, f"{name} (kg/m3)", "--map", "density=column5")
+    assert found.total("mass_kg") == approx(mass_kg(860))
+
+
+@pytest.mark.parametrize("name", ["DT-20C density", "Run 2C density", "Line density at 20 bar"])
+def test_a_tag_or_a_pressure_is_no_base_temperature(cli, tmp_path, name):
+    found = oil(cli, tmp_path, f"{name} (kg/m3)", "--map", "density=column5")
+    assert found.total("mass_kg") == approx(86_000)
+
+
+def test_a_density_at_an_unstated_base_is_asked_about(cli, tmp_path):
+    asked = oil(cli, tmp_path, "Std Density (kg/m3)", exits=2)
+    assert "at base conditions already" in asked.said
+    assert Outcome(cli(*asked.suggested)).total("mass_kg") == approx(mass_kg(860))
+    at_the_line = ("--map", "density_temperature=column2", "--map", "temperature=column2")
+    assert oil(cli, tmp_path, "Std Density (kg/m3)", *at_the_line).total("mass_kg") == approx(86e3)
+
+
+def test_a_gravity_is_at_60_degrees_where_it_says_so(cli, tmp_path):
+    found = oil(cli, tmp_path, "API @60F (API)", "--map", "density=column5", density=33)
+    assert found.total("mass_kg") == approx(84_314.5, abs=0.1)
+    assert "taken as observed" in oil(cli, tmp_path, "API gravity (API)", density=33).said
+
+
+def test_a_base_temperature_is_not_taken_for_the_line_s(gas):
+    found = gas(hourly("Flow (m3/h),Standard Temperature (degC)", "9,15", "9,15"), has="t", exits=2)
+    assert "temperature=COLUMN[degC]" in found.suggested

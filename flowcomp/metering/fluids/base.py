@@ -53,8 +53,7 @@ class Fluid(ABC):
     # Where a held, fixed or frozen value is not the reading itself: the result that it stands for.
     substituted_results: ClassVar[Mapping[str, str]] = {}
     starter: ClassVar[str] = ""  # its lines in the file that `flowcomp init` writes
-    # Other names that a file's column of density may have, with the temperature that each implies.
-    density_columns: ClassVar[Mapping[str, str | None]] = {}
+    density_columns: ClassVar[tuple[str, ...]] = ()  # other names of a file's column of density
 
     name: str
 

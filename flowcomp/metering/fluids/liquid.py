@@ -93,11 +93,7 @@ class LiquidLine(Fluid):
     is_liquid = True
     headline = "density_15_kg_m3"
     substituted_results: ClassVar = {"density": "density_15_kg_m3"}
-    density_columns: ClassVar = {
-        "density line": None,
-        "density 15": "15 degC",
-        "density 20": "20 degC",
-    }
+    density_columns: ClassVar = ("density line", "density 15", "density 20")
 
     hydrometer: int | None = key(
         "hydrometer",
