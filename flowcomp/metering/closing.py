@@ -7,6 +7,7 @@ import numpy as np
 from flowcomp.metering import balance, maintenance
 from flowcomp.metering.archive import Archiver
 from flowcomp.metering.booking import open_cases
+from flowcomp.metering.counting.former import KEPT, Former
 from flowcomp.metering.meters import meter_under
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods import Bounds, Period, by_zone_rules
@@ -73,7 +74,16 @@ class Closing:
             totals, last = self.state.totals, self.state.meter.replaced_reading
             if totals.get(balance.IS_READ):
                 last = to_float(balance.reading(totals))
-            self.state = replace(self.state, meter=MeterState(replaced_reading=last))
+            meter = MeterState(replaced_reading=last, formers=self._formers())
+            self.state = replace(self.state, meter=meter)
+
+    def _formers(self) -> tuple[Former, ...]:
+        """With the meter that is being left."""
+        meter, terms = self.state.meter, self.state.terms
+        if not (terms and meter.judge and meter.judge.anchor):
+            return meter.formers
+        left = Former.of(terms, meter.judge.shown, meter.judge.anchor.last_row_ms)
+        return (*meter.formers, left)[-KEPT:]
 
     def follow(self, spec: RunSpec) -> None:
         """Close what the settings of the next row call for, and go on from that instant."""

@@ -8,6 +8,7 @@ import numpy as np
 from flowcomp.metering import balance
 from flowcomp.metering.calendar import HOUR_MS
 from flowcomp.metering.cases import Case
+from flowcomp.metering.counting.former import Former
 from flowcomp.metering.counting.memory import Move
 from flowcomp.metering.counting.owed import Owed
 from flowcomp.metering.counting.steps import ESTIMATED, JUMP, RESET, TALLY
@@ -90,3 +91,17 @@ def book_move(
         aside.cases.append((row, _case(meter, move, factor, worth)))
     aside.notices += _notice(move, row)
     return flags | verdict.flags, owed
+
+
+def sequel_case(
+    meter: MeterSpec, former: Former, now: Former, step: int, worth: Mapping[str, float]
+) -> Case:
+    """What a meter may have counted between its last reading and its first at a new place."""
+    away_ms, amount = now.clock_ms - former.clock_ms, to_amount(meter, step)
+    why = f"the counter read {former.reading / 1e9:.12g} before a change of settings, and "
+    why += f"{now.reading / 1e9:.12g} after it, {away_ms / 1000:.10g} s later. "
+    why += "It passed if that is one meter, and no other run has metered it"
+    factor = float(meter_factor(meter, np.array([abs(amount) * HOUR_MS / max(away_ms, 1)]))[0])
+    return Case(
+        amount=amount, quantity=meter.quantity, why=why, meter_factor=factor, worth=dict(worth)
+    )

@@ -12,11 +12,12 @@ import numpy as np
 from flowcomp.metering import balance
 from flowcomp.metering.calendar import DAY_MS, HOUR_MS
 from flowcomp.metering.counting import owed
+from flowcomp.metering.counting.former import Former, sequel
 from flowcomp.metering.counting.judge import Judge
 from flowcomp.metering.counting.memory import JudgeState, Limits
 from flowcomp.metering.counting.speeds import present_rate
 from flowcomp.metering.counting.steps import TALLY, to_count
-from flowcomp.metering.counting.verdicts import book_move, to_amount
+from flowcomp.metering.counting.verdicts import book_move, sequel_case, to_amount
 from flowcomp.metering.lines import Lines
 from flowcomp.metering.meters.base import (
     CEILING_PER_H,
@@ -74,7 +75,7 @@ class _Counting:
         self.terms, self.replaced_reading = block.spec.terms, state.replaced_reading
         self.judge = Judge(state.judge.copy() if state.judge else JudgeState(), _limits(self.terms))
         self.held_worth, self.owed = dict(state.held_worth), list(state.owed)
-        self.aside = Aside()
+        self.aside, self.formers = Aside(), state.formers
         self.steps: list[int] = []  # the ordinary ones
         self.pending: list[int] = []
         # For each row: its step's span and speeds, the rate, the time that waits, and flags.
@@ -89,6 +90,13 @@ class _Counting:
             readings = {"old": self.replaced_reading, "new": self.judge.state.shown / 1e9}
             self.aside.notices.append(Notice(row, "meter_changed", readings))
             self.replaced_reading = None
+        now = Former.of(self.terms, self.judge.state.shown, clock_ms)
+        if found := sequel(self.formers, now, _limits(self.terms)):
+            former, step = found
+            self.formers = self.formers[self.formers.index(former) + 1 :]
+            if step:
+                case = sequel_case(self.terms.meter, former, now, step, self.worth.at(row))
+                self.aside.cases.append((row, case))
 
     def _book_verdicts(self, row: int, clock_ms: int) -> int:
         judge, flags = self.judge, 0
@@ -218,6 +226,7 @@ class Counter(Meter):
             held_worth=counting.held_worth,
             owed=tuple(counting.owed),
             replaced_reading=counting.replaced_reading,
+            formers=counting.formers,
         )
         return after, Booking(
             forward=mean_worth.times(np.maximum(amount, 0)),

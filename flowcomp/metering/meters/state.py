@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from flowcomp.metering.counting.former import Former
 from flowcomp.metering.counting.memory import JudgeState
 from flowcomp.metering.counting.owed import Owed
 from flowcomp.metering.pauses import PauseState
@@ -18,3 +19,4 @@ class MeterState:
     held_worth: dict[int, dict[str, float]] = field(default_factory=dict)  # by a step's end
     owed: tuple[Owed, ...] = ()
     replaced_reading: float | None = None  # the last of the meter before, until this one is read
+    formers: tuple[Former, ...] = ()  # the last few meters before, oldest first
