@@ -180,7 +180,7 @@ def readings_of(columns: dict[str, Floats]) -> Readings:
 def summarise(columns: dict[str, Floats]) -> dict[str, list[float]]:
     """The least, mean and greatest of the main results, and the share of rows that are flagged."""
     summary = {"flagged": [float(np.mean(columns["status"] != 0))] * 3}
-    for name in columns.keys() & TRENDED:
+    for name in sorted(columns.keys() & TRENDED):
         if (known := columns[name][np.isfinite(columns[name])]).size:
             summary[name] = [float(f"{x:.6g}") for x in (known.min(), known.mean(), known.max())]
     return summary
