@@ -218,6 +218,7 @@ class Daemon:
         if cycle_ms <= 1000:
             tick_ms += -station.clock.time_ms(tick_ms / 1000) % cycle_ms
         flushed_ms = watched_ms = -math.inf
+        entries_seen = 0
         while True:
             await asyncio.sleep(tick_ms / 1000 - time.monotonic())
             async with self._cycling:
@@ -226,10 +227,11 @@ class Daemon:
                 missed = max(int(time.monotonic() * 1000 - tick_ms) // cycle_ms, 0)
                 station.missed_cycles += missed
                 tick_ms += missed * cycle_ms
+                entries = self._operator.entries_made  # each acts on the row after it
                 await self._cycle(tick_ms / 1000, cycle_ms / 1000)
             flush_s = min(settings.log.flush_s, _RETRY_S if station.log.problem else math.inf)
-            if tick_ms - flushed_ms >= flush_s * 1000:
-                flushed_ms = tick_ms
+            if tick_ms - flushed_ms >= flush_s * 1000 or entries > entries_seen:
+                flushed_ms, entries_seen = tick_ms, entries
                 self._flush_wanted.set()
             if tick_ms - watched_ms >= _WATCH_S * 1000:
                 watched_ms = tick_ms

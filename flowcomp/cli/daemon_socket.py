@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from flowcomp.config.loader import load_settings
+from flowcomp.config.loader import log_path_in
 from flowcomp.errors import InputError, JobError
 from flowcomp.store.side_socket import MAX_REQUEST_BYTES, address_of, socket_path
 
@@ -41,7 +41,7 @@ def _ask(path: Path, request: bytes) -> Any:
 def tell_the_daemon(
     config_path: Path, what: str, run: str = "", text: str = "", by: str = "", reason: str = ""
 ) -> None:
-    log = config_path.absolute().parent / load_settings(config_path).log.path
+    log = log_path_in(config_path)
     fields = {"run": run, "what": what, "text": text, "by": by, "reason": reason}
     request = json.dumps(fields).encode() + b"\n"
     if len(request) > MAX_REQUEST_BYTES:

@@ -28,7 +28,7 @@ from flowcomp.config.run_models import Run
 from flowcomp.config.runs import Source, given_inputs
 from flowcomp.config.secrets import password_in, text_to_store, with_password, without_secrets
 from flowcomp.config.sources import analysis_sources, source_of_point
-from flowcomp.config.station_models import Mqtt, Scada, Settings, Station
+from flowcomp.config.station_models import Log, Mqtt, Scada, Settings, Station
 from flowcomp.config.tls import client_context, server_context
 from flowcomp.config.validation import validate
 from flowcomp.config.values import LOCALTIME
@@ -267,10 +267,14 @@ def _broker(document: Document, settings: Settings, folder: Path) -> Broker | No
 
 
 def _objections(document: Document, settings: Settings) -> list[Problem]:
-    if (document.data.get("station") or {}).get("timezone") != LOCALTIME:
-        return []
-    message = f"'{LOCALTIME}' is another zone on each machine; write {settings.station.timezone}"
-    return [document.problem(("station", "timezone"), message)]
+    found = []
+    if (document.data.get("station") or {}).get("timezone") == LOCALTIME:
+        zone = settings.station.timezone
+        message = f"'{LOCALTIME}' is another zone on each machine; write {zone}"
+        found.append(document.problem(("station", "timezone"), message))
+    if settings.web and settings.web.listen == settings.scada.tcp:
+        found.append(document.problem(("web", "listen"), "scada.tcp has that port; take another"))
+    return found
 
 
 @contextmanager
@@ -291,6 +295,17 @@ def load_settings(path: Path) -> Settings:
         if settings is None or document.problems:
             raise ConfigError(document.problems)
     return settings
+
+
+def log_path_in(path: Path) -> Path:
+    """It is found also where other sections have mistakes, as in a file that is being edited."""
+    with _reading(path) as document:
+        validate(Settings, document)
+        sections = {problem.key.partition(".")[0] for problem in document.problems}
+        if not sections <= Settings.model_fields.keys() - {"log"}:
+            raise ConfigError(document.problems)
+        log = Log.model_validate(document.data.get("log") or {})
+    return path.absolute().parent / log.path
 
 
 def load_config(path: Path) -> Config:
@@ -359,6 +374,11 @@ def advice(config: Config) -> list[str]:
         spec = run.spec
         lines = (*meter_of(spec).advice(spec), *spec.fluid.advice(spec), *appraisal.advice(spec))
         notes += [f"run '{name}': {line}" for line in lines]
+        notes += [
+            f"run '{name}': the on_failure of {key} is outside its valid range"
+            for key, one in spec.inputs.items()
+            if one.valid and one.fixed is not None and not one.valid[0] <= one.fixed <= one.valid[1]
+        ]
         device, point = run.points.get("flow", ("", ""))
         is_scaled = device and config.devices[device].points[point].power_of_ten
         if is_scaled and meter_of(spec).counts and not spec.meter.wrap:

@@ -102,12 +102,22 @@ class EntrySocket:
             with contextlib.suppress(OSError):
                 self._path.unlink()
 
+    async def _reloaded(self) -> list[str]:
+        before = {run: run.spec.terms for run in self._station.runs.values()}
+        if refusal := await asyncio.shield(self._reload()):
+            raise JobError(f"the file is refused, and the old one runs on:\n{refusal}")
+        return [f"reloaded {self._station.config.path}"] + [
+            f"{name}: its hour, day and batch close here, as its "
+            + ("basis" if before[run].has_same_meter(run.spec.terms) else "meter")
+            + " has changed"
+            for name, run in self._station.runs.items()
+            if run in before and not before[run].can_share_a_period(run.spec.terms)
+        ]
+
     async def _answer(self, request: dict[str, str], account: str) -> list[str]:
         name, what = request["run"], request["what"].lower().replace("_", "-")
         if what == "reload" and not name:
-            if refusal := await asyncio.shield(self._reload()):
-                raise JobError(f"the file is refused, and the old one runs on:\n{refusal}")
-            return [f"reloaded {self._station.config.path}"]
+            return await self._reloaded()
         if what == "unresolved":
             return _open_cases(self._desk.run(name))
         author = Author(f"the command line of {account}", request["by"], request["reason"])

@@ -27,6 +27,7 @@ INPUT_OF_REGISTER = {
     "sediment_and_water_pct": "sediment_and_water",
 }
 COMMIT_WITHIN_S = 300.0
+_LEAST = 1e-9  # a float with its words swapped is often far below this
 _SHARES = {f"composition_{name}_pct": name for name in COMPONENTS}
 _SAMPLE = ("sample_density_kg_m3", "sample_temperature_C")
 _STAGED = {*_SAMPLE, *_SHARES}
@@ -59,6 +60,8 @@ def _decode(words: Words, names: Collection[str], byte_order: str) -> dict[str, 
 def _whole(values: dict[str, float | None]) -> dict[str, float]:
     if halves := sorted(name for name, value in values.items() if value is None):
         raise InputError(f"only one of the two registers of {halves[0]} was written")
+    if tiny := sorted(name for name, value in values.items() if value and abs(value) < _LEAST):
+        raise InputError(f"{tiny[0]} is {values[tiny[0]]:g}; write it in scada.byte_order")
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -122,6 +122,7 @@ class Operator:
         self.station = station
         self.lock = asyncio.Lock()  # an entry and a reload don't overlap
         self._correcting = asyncio.Lock()
+        self.entries_made = 0
 
     def refuse(self, run: LiveRun, author: Author, error: InputError) -> None:
         details = author.details() | {"reason": str(error)}
@@ -148,6 +149,7 @@ class Operator:
             {run.stored.id: spec for run, spec, _ in steps}, records, adopt
         ):
             raise NotStoredError(f"the log cannot be written ({log.problem}); nothing has changed")
+        self.entries_made += 1
         for run, _, details in steps:
             announce(event, run.stored.name, details)
 

@@ -18,10 +18,12 @@ import pytest
 from flowcomp.config.endpoints import Endpoint
 from flowcomp.errors import JobError
 from flowcomp.scada.listener import Listener
+from flowcomp.station.alarms import StationStatus
 from flowcomp.store import mounts
 from flowcomp.web.server import MAX_CONNECTIONS
 from tests.desk import Desk, make_log
-from tests.rig import free_port, table, until
+from tests.releases.story import BATCH_END, WATER
+from tests.rig import free_port, oil_run, table, until
 
 ABSENT = "192.0.2.77"  # for documentation only, so that no machine has it. Nothing is sent to it
 
@@ -169,3 +171,29 @@ def test_what_a_station_does_not_configure_is_not_loaded(rig):
     loaded = set(re.findall(r"\| +(\w+)", rig.stderr))
     assert "numpy" in loaded
     assert not loaded & {"aiohttp", "paho", "prometheus_client", "jinja2", "openpyxl", "rich"}
+
+
+def test_a_half_edited_file_still_leads_to_its_daemon(rig, cli):
+    rig.simulate()
+    rig.configure()
+    rig.start()
+    rig.configure(runs={"oil": oil_run(fluid="crud")})
+    assert "the old one runs on" in cli("reload", rig.config_path, exits=1).stderr
+    assert "batch: 1 -> 2" in cli("enter", rig.config_path, "oil", "batch-end", "--by", "me").stdout
+    rig.configure(lgo={"path": "other.db"})
+    assert "lgo: unknown key" in cli("reload", rig.config_path, exits=2).stderr
+    rig.configure(runs={"oil": oil_run(counter=True)})
+    rig.wait_for(lambda now: now["station_status"] & StationStatus.CONFIGURATION_REFUSED, None)
+    assert "batch close here, as its meter has changed" in cli("reload", rig.config_path).stdout
+
+
+def test_a_batch_reaches_scada_without_waiting_for_the_flush(rig):
+    rig.simulate()
+    runs = {"oil": oil_run(inputs={"water": "0.3 %"})}
+    rig.configure(runs=runs, log={"flush": "10 min"}, scada={"entries_from": ["127.0.0.1"]})
+    rig.start()
+    rig.cycles(3)
+    assert rig.client.write(1000 + BATCH_END, b"\0\1") == 0
+    rig.wait_for(lambda now: now["previous_batch_batch"] == 1, start=546)
+    assert rig.client.write(1000 + WATER, bytes.fromhex("0000 3F00")) == 3  # 0.5, words swapped
+    assert rig.client.write(1000 + WATER, bytes.fromhex("3F00 0000")) == 0
