@@ -16,6 +16,7 @@ from flowcomp.metering.status import MEANINGS, Status, describe, names, publishe
 from flowcomp.metrology.meters import gost8586, iso5167
 from flowcomp.metrology.units import Kind
 
+_LIGHTEST_LIQUID_KG_M3 = 300.0
 _SHOWN = (
     *("temperature_C", "pressure_abs_MPa", "differential_pressure_kPa", "density_line_kg_m3"),
     *("viscosity_uPa_s", "isentropic_exponent", "diameter_ratio", "reynolds_number"),
@@ -47,6 +48,8 @@ def _of_a_density(
         raise InputError(
             "with --density give --viscosity, the upstream temperature, and a plain --dp"
         )
+    if fitted.isentropic_exponent is None and density < _LIGHTEST_LIQUID_KG_M3:
+        raise InputError(f"{density:g} kg/m3 is a gas's density; give its --isentropic-exponent")
     if fitted.isentropic_exponent is None:
         note("with no --isentropic-exponent, this is taken for a liquid")
     MPa += differential_MPa * fitted.pressure_is_downstream

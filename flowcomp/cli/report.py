@@ -1,5 +1,6 @@
 """`flowcomp report`."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import TextIO
 
@@ -91,6 +92,20 @@ def _write_table(file: TextIO, listed: list[Listed], units: dict[str, str]) -> N
         common.note("note: this is forward flow; the CSV and the tickets have the reverse flow too")
 
 
+def _note_what_is_missing(listed: list[Listed]) -> None:
+    """As after a restore, whose totals went on beyond the records of the copy."""
+    for before, after in pairwise(listed):
+        opening, closing, run = after.period.opening, before.period.closing, after.run
+        is_apart = any(opening.get(n, 0) != closing.get(n, 0) for n in after.period.quantities)
+        if before.run is run and is_apart:
+            times = (before.period.end_ms, after.period.start_ms)
+            start, end = (calendar.iso(time_ms, run.spec.timezone) for time_ms in times)
+            common.note(
+                f"warning: {run.name}: the totals moved between {start} and {end}, "
+                f"and no {after.period.kind} holds that; 'flowcomp audit' says why"
+            )
+
+
 def _units(log: LogReader, preset: str | None) -> dict[str, str]:
     return PRESETS[preset] if preset else units_of(log)
 
@@ -177,6 +192,7 @@ def command(
                 if period.kind == kind and span[0] <= period.start_ms < span[1]
                 if with_open or form == "text"
             ]
+        _note_what_is_missing(listed)
         listed = [one for one in listed if number in (None, one.period.batch)]
         units = _units(log, preset) if form != "csv" else {}
         log.let_go()

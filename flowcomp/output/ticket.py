@@ -149,7 +149,7 @@ def _meter_lines(
 
 
 def _condition_lines(
-    period: Period, terms: Terms | None, display: Display
+    period: Period, terms: Terms | None, revision: Revision | None, display: Display
 ) -> tuple[list[Line], list[str]]:
     means = period.means
     lines = [
@@ -168,6 +168,8 @@ def _condition_lines(
         )
         apart = " − out of service" * bool(period.amount(out_of_service(terms.meter.quantity)))
         start = [f"{own} = indicated × meter factor{by_operators}{apart}"]
+        if revision and revision.is_adjusted:
+            start = [f"{own} follows from the amount that the revision gives"]
         if "density_line_kg_m3" in means:
             start.append("mass = volume × density at the meter")
         formulas = start + formulas + display.conversions()
@@ -245,7 +247,7 @@ def ticket(
     found = figures(period, run, zone, decimals=3)
     display = Display.for_period(units or {}, original)
     shown = display.period(period)
-    conditions, formulas = _condition_lines(period, terms, display)
+    conditions, formulas = _condition_lines(period, terms, revision, display)
     labels = (terms.labels if terms else {}) | (
         {"product": found["product"]} if found["product"] else {}
     )

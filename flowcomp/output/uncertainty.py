@@ -21,7 +21,7 @@ def rounded_up(percent: float) -> str:
 
 def figure(budget: Budget) -> str:
     if budget.unstated:
-        return f"no figure, for want of that of {', '.join(budget.unstated)}"
+        return f"no figure, as no uncertainty is stated for {', '.join(budget.unstated)}"
     if math.isnan(budget.percent):
         return "no figure, as all of it passed while flagged"
     text = f"± {rounded_up(budget.percent)} %"

@@ -260,6 +260,8 @@ async def test_a_stated_amount_never_spoils_one_that_is_right(cli, tmp_path):
     _, changed = await correct(site, ("batch", 3), reverse_amount=("volume_total_m3", 11.0))
     assert {c["key"]: float(c["new"]) for c in changed}["reverse_mass_kg"] == 11 * 850
     await site.report("batch")
+    tickets = cli("report", site.db, "--period", "batch", "--format", "html").stdout
+    assert "volume follows from the amount that the revision gives" in tickets
     assert "reverse flow too" in cli("report", site.db, "--period", "batch").stderr
 
 

@@ -145,6 +145,7 @@ def test_annex_e_at_the_desk(cli):
     )
     options += ("--pressure", "2 MPa(a)", "--temperature", "20 degC", "--density", "13.93 kg/m3")
     options += ("--viscosity", "1.1145e-5 Pa s", "--isentropic-exponent", "1.308")
+    assert "a gas's density" in cli("orifice", *options[:-2], exits=2).stderr
     assert "13929.899" in cli("orifice", *options).stdout
     assert "--bore" in cli("orifice", *options, "--bore", "96", exits=2).stderr
 

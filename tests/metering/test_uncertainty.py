@@ -203,7 +203,9 @@ def test_an_input_that_matters_and_has_no_uncertainty_leaves_no_figure(tmp_path,
     )
     said = cli("check", tmp_path / "station.yaml").output
     assert "no uncertainty of base volume without inputs.temperature.uncertainty" in said
-    assert "for want of that of temperature" in cli("report", db, "--format", "html").stdout
+    assert (
+        "no uncertainty is stated for temperature" in cli("report", db, "--format", "html").stdout
+    )
     assert "is sound" in cli("audit", db).stdout
 
 

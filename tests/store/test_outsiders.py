@@ -213,3 +213,20 @@ async def test_a_private_log_stays_private_when_it_is_stored_again_or_copied(tmp
     await desk.close()
     files = (desk.db, tmp_path / "copy", tmp_path / "station.db.totals")
     assert [file.stat().st_mode & 0o777 for file in files] == [0o600] * 3
+
+
+async def test_a_report_says_what_a_restore_left_out(tmp_path, cli):
+    desk = Desk(tmp_path)
+    for batch in range(4):
+        await desk.run(50, 5)
+        await desk.enter(BatchEnd())
+        if batch == 1:
+            cli("backup", desk.db, tmp_path / "old")
+    await desk.run(50, 5)
+    await desk.close()
+    assert "warning" not in cli("report", desk.db, "--period", "batch").stderr
+    (tmp_path / "old").replace(desk.db)
+    desk = Desk(tmp_path, desk.machine)
+    await desk.run(5)
+    await desk.close()
+    assert "no batch holds that" in cli("report", desk.db, "--period", "batch").stderr
