@@ -3,14 +3,17 @@
 import asyncio
 import math
 import time
-from itertools import count
+from collections.abc import Iterator
+from itertools import combinations, count
 from pathlib import Path
 
 import click
+import numpy as np
 
 from flowcomp.cli.common import config_argument, note, print_table
 from flowcomp.config.document import ConfigError
-from flowcomp.config.loader import Config, advice, load_config
+from flowcomp.config.loader import Config, RunConfig, advice, load_config
+from flowcomp.config.point_models import Point, register_count
 from flowcomp.daemon import POLL_SHARE
 from flowcomp.errors import JobError
 from flowcomp.field.bus import BusPoller, make_pollers
@@ -19,10 +22,15 @@ from flowcomp.field.device import WAITING
 from flowcomp.field.master import HANGS_UP, SWAPPED
 from flowcomp.field.plan import estimate_s
 from flowcomp.field.points import NOT_READ
+from flowcomp.metering.inputs import Inputs
+from flowcomp.metering.rating import rate_rows
+from flowcomp.metering.readings import Readings
+from flowcomp.metering.status import describe
 from flowcomp.metrology.units import Quantity
 
 _PASSES = 3  # a timeout ends a device's pass, so its other blocks need another
 _PATIENCE_S = 10.0  # for the master to learn a device's habits
+_LEAST, _MOST = 1e-9, 1e15  # a float whose words are swapped is often beyond these
 
 
 async def _read_once(bus: BusPoller) -> None:
@@ -102,11 +110,40 @@ def _show_points(config: Config, readings: dict[str, dict[str, Reading]]) -> int
     return failures
 
 
+def _doubts(config: Config, readings: dict[str, dict[str, Reading]]) -> Iterator[str]:
+    """About points that answered, but may be misplaced or misread."""
+    for key, found in readings.items():
+        points = {name: config.devices[key].points[name] for name in config.polled_points(key)}
+        for name in points:
+            if 0 < abs(found[name].value) < _LEAST or abs(found[name].value) > _MOST:
+                yield f"{key}.{name} has an unlikely size; check its address, type and byte_order"
+        for (name, one), (other_name, other) in combinations(points.items(), 2):
+            if one.table == other.table and set(_words(one)) & set(_words(other)):
+                yield f"{key}.{name} and {key}.{other_name} share a register; check their addresses"
+
+
+def _words(point: Point) -> range:
+    if point.address is None:
+        return range(0)
+    return range(point.address, point.address + register_count(point.type))
+
+
+def _run_status(run: RunConfig, readings: dict[str, dict[str, Reading]]) -> str:
+    """What its fluid makes of this one poll."""
+    spec, zero = run.spec, np.zeros(1, np.int64)
+    columns = {name: np.array([readings[d][p].value]) for name, (d, p) in run.points.items()}
+    row = Readings(zero, zero, zero, zero, columns)
+    inputs = Inputs(spec.inputs_in_force, spec.atmosphere_MPa, row, {})
+    with np.errstate(all="ignore"):
+        rate_rows(spec, inputs, detailed=False)
+    return describe(int(inputs.status[0]))
+
+
 @click.command("check")
 @config_argument
 @click.option("--poll", is_flag=True, help="Also read every point once, and show the request plan.")
 def command(config_path: Path, poll: bool) -> None:
-    """Report every mistake in CONFIG."""
+    """Report the mistakes in CONFIG, all at once."""
     config = load_config(config_path)
     if config.objections:
         raise ConfigError(config.objections)
@@ -124,6 +161,14 @@ def command(config_path: Path, poll: bool) -> None:
         for name, bus in planned.items():
             _show_plan(config, name, bus)
         failures = _show_points(config, polled)
-        click.echo(f"\npolled in {(time.monotonic() - began_s) * 1000:.0f} ms")
+        click.echo()
+        for name, run in config.runs.items():
+            if not run.analyser:  # an analysis takes two passes
+                click.echo(f"run {name}: {_run_status(run, polled)}")
+        for line in _doubts(config, polled):
+            note(f"warning: {line}")
+        click.echo(f"polled in {(time.monotonic() - began_s) * 1000:.0f} ms")
         if failures:
-            raise JobError(f"{failures} point(s) failed; 'flowcomp probe' helps to find a value")
+            raise JobError(
+                f"{failures} point(s) failed that runs use; 'flowcomp probe' helps to find a value"
+            )

@@ -124,7 +124,10 @@ async def _run(
 @click.command("demo")
 @click.option("--duration", type=click.FloatRange(0), metavar="S", help="Stop after S seconds.")
 def command(duration: float | None) -> None:
-    """Run a simulated station, with three days of history and an operator to log in as."""
+    """Run a simulated station, with three days of history and an operator to log in as.
+
+    It listens on loopback, on ports 5020 and 8080, or on others if those are taken.
+    """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up even while starting
     with (
         tempfile.TemporaryDirectory(prefix="flowcomp-demo-") as name,

@@ -7,6 +7,7 @@ import click
 
 from flowcomp.cli.common import config_argument, note, print_json, print_table
 from flowcomp.config.loader import Config, load_config
+from flowcomp.errors import InputError, suggest
 from flowcomp.output.files import csv_cell, csv_line
 from flowcomp.scada.own_map import describe
 from flowcomp.scada.registers import register_map
@@ -34,7 +35,8 @@ def _own_rows(config: Config) -> list[tuple[str | None, str, int, str, str, str]
 @config_argument
 @click.option("--format", "form", type=click.Choice(["text", "json", "csv"]), default="text")
 @click.option("--own", is_flag=True, help="Only those of scada.map.")
-def command(config_path: Path, form: str, own: bool) -> None:
+@click.option("--run", "run_name", metavar="NAME", help="Only this run's or group's.")
+def command(config_path: Path, form: str, own: bool, run_name: str | None) -> None:
     """Print the register map. Addresses count from 0."""
     config = load_config(config_path)
     rows = [
@@ -45,6 +47,10 @@ def command(config_path: Path, form: str, own: bool) -> None:
         rows += _own_rows(config)
     elif config.own_map:
         note("note: scada.map has a unit id of its own; --own lists it")
+    if run_name is not None:
+        if run_name not in (names := [*config.runs, *config.groups]):
+            raise InputError(f"there is no run '{run_name}'; {suggest(run_name, names)}")
+        rows = [row for row in rows if row[0] == run_name]
     if form == "json":
         print_json([dict(zip(_COLUMNS[:-1], row, strict=False)) for row in rows])
     elif form == "csv":

@@ -36,7 +36,8 @@ def parse_endpoint(text: str, default_port: int | None = None) -> Endpoint:
     )
     port = match and int(match[1] or match[4] or default_port or 0)
     if not match or not port or port > 65535:
-        raise InputError(f"'{text}' is not a host and port; write it like \"127.0.0.1:5020\"")
+        like = f'"127.0.0.1:{default_port or 5020}"'
+        raise InputError(f"'{text}' is not a host and port; write it like {like}")
     host = match[2] or match[3] or "127.0.0.1"
     if not all(0 < len(label) < 64 for label in host.rstrip(".").split(".")):
         raise InputError(f"'{host}' is not a host name; look for a doubled or missing point")

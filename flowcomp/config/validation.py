@@ -62,7 +62,10 @@ def _existing(data: Any, place: Place) -> tuple[Place, Any]:
 def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
     kind, place, given = error["type"], error["loc"], error["input"]
     if kind == "extra_forbidden":
-        return f"unknown key; {suggest(str(place[-1]), _fields_at(model, place[:-1]))}"
+        key, known = str(place[-1]), _fields_at(model, place[:-1])
+        if "unit_id" in known and re.match(r"(?i)slave|node|device_?id|modbus_?(id|addr)", key):
+            key = "unit_id"
+        return f"unknown key; {suggest(key, known)}"
     if kind == "missing" and isinstance(place[-1], str):
         about = _fields_at(model, place[:-1])[place[-1]].description
         return f"missing; add '{place[-1]}:' ({about[0].lower()}{about[1:]})"

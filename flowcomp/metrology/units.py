@@ -273,6 +273,8 @@ def looks_like_quantity(text: str) -> bool:
 
 def parse_between(text: str, kind: Kind, low: str, high: str) -> float:
     """A quantity between two limits, in the working unit."""
+    if re.fullmatch(r"[\d.]+", text.strip()):
+        raise InputError(f"'{text}' has no unit; give one, as in {low} to {high}")
     value, least, most = (parse_quantity(one, [kind]).value for one in (text, low, high))
     if not least <= value <= most:
         raise InputError(f"'{text}' is outside the limits; give {low} to {high}")

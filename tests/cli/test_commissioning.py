@@ -5,7 +5,7 @@ import pytest
 
 from flowcomp.config.endpoints import Endpoint, cannot_listen
 from flowcomp.modbus.serial_line import _explain
-from tests.rig import OIL, oil_run
+from tests.rig import OIL, POINTS, oil_run, table
 
 MODELS = ["siemens-fc410", "krohne-mfc400", "keller-series-30", "owen-mv210-101"]
 
@@ -93,3 +93,29 @@ def test_missing_privileges_name_their_cure():
     denied = OSError(errno.EACCES, os.strerror(errno.EACCES))
     assert "flowcomp service" in str(cannot_listen("scada.tcp", Endpoint("127.0.0.1", 502), denied))
     assert "dialout" in _explain(type("Line", (), {"serial": "/dev/ttyUSB0"}), 8, denied)
+
+
+def test_check_poll_doubts_what_answers_but_makes_no_sense(rig, cli):
+    rig.simulate()
+    points = POINTS | {"rho": POINTS["p"] | {"unit": "kg/m3"}}
+    points["t"] = POINTS["t"] | {"byte_order": "CDAB"}
+    skid = {"bus": "field", "unit_id": 1, "points": points}
+    result = cli("check", "--poll", rig.configure(devices={"skid": skid}))
+    assert "run oil: out_of_range" in result.stdout
+    assert "skid.t has an unlikely size" in result.stderr
+    assert "share a register" in result.stderr
+    sound = cli("check", "--poll", rig.configure())
+    assert ("run oil: good" in sound.stdout, "warning" in sound.stderr) == (True, False)
+
+
+def test_check_notes_settings_that_contradict_each_other(rig, cli):
+    rig.buses = {"field": {"tcp": "127.0.0.1:1"}}
+    clash = rig.configure(web={"listen": rig.port})
+    assert "scada.tcp has that port" in cli("check", clash, exits=2).stderr
+    odd = {"from": "skid.t", "valid": ["-20 degC", "80 degC"], "on_failure": "150 degC"}
+    path = rig.configure(runs={"oil": oil_run(inputs={"temperature": odd})})
+    assert "on_failure of temperature is outside" in cli("check", path).stderr
+    listed = cli("registers", path, "--run", "oil", "--format", "csv").stdout
+    assert {row["run"] for row in table(listed)} == {"oil"}
+    path = rig.configure(devices={"skid": {"bus": "field", "slave_id": 1, "points": POINTS}})
+    assert "did you mean 'unit_id'" in cli("check", path, exits=2).stderr
