@@ -11,8 +11,9 @@ import click
 import numpy as np
 
 from flowcomp.cli.common import config_argument, note, print_table
+from flowcomp.config.advice import advice
 from flowcomp.config.document import ConfigError
-from flowcomp.config.loader import Config, RunConfig, advice, load_config
+from flowcomp.config.loader import Config, RunConfig, load_config
 from flowcomp.config.point_models import Point, register_count
 from flowcomp.daemon import POLL_SHARE
 from flowcomp.errors import JobError

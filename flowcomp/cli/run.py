@@ -13,7 +13,8 @@ from pathlib import Path
 import click
 
 from flowcomp.cli.common import config_argument
-from flowcomp.config.loader import Config, advice, load_config
+from flowcomp.config.advice import advice
+from flowcomp.config.loader import Config, load_config
 from flowcomp.daemon import Daemon
 
 log = logging.getLogger("flowcomp")

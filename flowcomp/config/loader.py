@@ -33,11 +33,8 @@ from flowcomp.config.tls import client_context, server_context
 from flowcomp.config.validation import validate
 from flowcomp.config.values import LOCALTIME
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering import appraisal
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.inputs import ANALYSIS, column_names
-from flowcomp.metering.meters import meter_of
-from flowcomp.metering.results import TOTAL_NAMES
 from flowcomp.metering.spec import RunSpec
 from flowcomp.metrology.units import COUNTERS, Kind, Quantity
 
@@ -353,37 +350,6 @@ def _resolve(path: Path, document: Document) -> Config:
         _objections(document, settings),
         document.warnings,
     )
-
-
-def advice(config: Config) -> list[str]:
-    """What is allowed, but worth a second look."""
-    notes = [str(problem) for problem in (*config.objections, *config.warnings)]
-    if not (config.scada.tcp or config.scada.serial):
-        notes.append("scada has neither tcp nor serial, so no registers are served")
-    if (
-        (broker := config.broker)
-        and broker.password
-        and not (broker.tls or broker.settings.broker.is_loopback)
-    ):
-        notes.append("mqtt sends its password unencrypted; set tls")
-    for keys, type in (one[:2] for one in config.own_map):
-        if keys.value in TOTAL_NAMES and not (keys.rollover or type.endswith("64")):
-            cure = "set rollover, or take 64 bits"
-            notes.append(f"scada.map, address {keys.address}: a total outgrows a {type}; {cure}")
-    for name, run in config.runs.items():
-        spec = run.spec
-        lines = (*meter_of(spec).advice(spec), *spec.fluid.advice(spec), *appraisal.advice(spec))
-        notes += [f"run '{name}': {line}" for line in lines]
-        notes += [
-            f"run '{name}': the on_failure of {key} is outside its valid range"
-            for key, one in spec.inputs.items()
-            if one.valid and one.fixed is not None and not one.valid[0] <= one.fixed <= one.valid[1]
-        ]
-        device, point = run.points.get("flow", ("", ""))
-        is_scaled = device and config.devices[device].points[point].power_of_ten
-        if is_scaled and meter_of(spec).counts and not spec.meter.wrap:
-            notes.append(f"run '{name}': set counter_wrap, or a wrap will be taken for a reset")
-    return notes
 
 
 def units_in(text: str) -> dict[str, str]:

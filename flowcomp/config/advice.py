@@ -1,0 +1,36 @@
+"""What a configuration may say, but is worth a second look."""
+
+from flowcomp.config.loader import Config
+from flowcomp.metering import appraisal
+from flowcomp.metering.meters import meter_of
+from flowcomp.metering.results import TOTAL_NAMES
+
+
+def advice(config: Config) -> list[str]:
+    notes = [str(problem) for problem in (*config.objections, *config.warnings)]
+    if not (config.scada.tcp or config.scada.serial):
+        notes.append("scada has neither tcp nor serial, so no registers are served")
+    if (
+        (broker := config.broker)
+        and broker.password
+        and not (broker.tls or broker.settings.broker.is_loopback)
+    ):
+        notes.append("mqtt sends its password unencrypted; set tls")
+    for keys, type in (one[:2] for one in config.own_map):
+        if keys.value in TOTAL_NAMES and not (keys.rollover or type.endswith("64")):
+            cure = "set rollover, or take 64 bits"
+            notes.append(f"scada.map, address {keys.address}: a total outgrows a {type}; {cure}")
+    for name, run in config.runs.items():
+        spec = run.spec
+        lines = (*meter_of(spec).advice(spec), *spec.fluid.advice(spec), *appraisal.advice(spec))
+        notes += [f"run '{name}': {line}" for line in lines]
+        notes += [
+            f"run '{name}': the on_failure of {key} is outside its valid range"
+            for key, one in spec.inputs.items()
+            if one.valid and one.fixed is not None and not one.valid[0] <= one.fixed <= one.valid[1]
+        ]
+        device, point = run.points.get("flow", ("", ""))
+        is_scaled = device and config.devices[device].points[point].power_of_ten
+        if is_scaled and meter_of(spec).counts and not spec.meter.wrap:
+            notes.append(f"run '{name}': set counter_wrap, or a wrap will be taken for a reset")
+    return notes
