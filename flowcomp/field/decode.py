@@ -85,6 +85,19 @@ def _check_status(check: StatusCheck, data: bytes, device_order: str) -> None:
         raise _NoValueError(f"status {shown}" + f" ({check.means})" * bool(check.means))
 
 
+def _converted_by_scale(point: Point, ours: Unit, register: UnitCode) -> list[str]:
+    """The device's units that `scale` turns into ours. An integer's power of ten places a point."""
+    is_decimal = math.isclose(abs(point.scale), 10 ** round(math.log10(abs(point.scale) or 1)))
+    if point.scale == 1 or (is_decimal and "float" not in point.type):
+        return []
+    return [
+        text
+        for text in register.codes.values()
+        if (unit := unit_like(text, ours.kind))
+        and math.isclose(unit.scale, ours.scale * point.scale, rel_tol=1e-4)
+    ]
+
+
 def _unit_in_force(point: Point, ours: Unit, register: UnitCode, code: float) -> Unit:
     text = register.codes.get(int(code))
     if text is None:
@@ -97,10 +110,8 @@ def _unit_in_force(point: Point, ours: Unit, register: UnitCode, code: float) ->
         if point.follow_unit_code:
             return theirs
         same = math.isclose(theirs.scale, ours.scale) and theirs.offset == ours.offset
-        scaled = point.scale != 1 and math.isclose(
-            theirs.scale, ours.scale * point.scale, rel_tol=1e-4
-        )
-        if (same or scaled) and type(theirs) is type(ours):  # `scale` may do the converting
+        converted = _converted_by_scale(point, ours, register)
+        if (text in converted if converted else same) and type(theirs) is type(ours):
             return ours
     raise _NoValueError(
         f"the device is set to {text}; make the point's unit and the device's agree"

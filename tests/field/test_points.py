@@ -29,6 +29,8 @@ FRACTION = {"type": "int32", "plus": {"address": 2, "type": "float32"}}
 HUNDREDS = {"type": "uint16", "scale": 100, "plus": {"address": 1, "type": "uint16"}}
 POWER = {"type": "uint16", "power_of_ten": {"address": 1, "offset": -3}}
 CODE = {"address": 9, "codes": {3: "kPa", 5: "psi"}}
+TENTHS = {"type": "int16", "scale": 0.1, "unit": "MPa(g)"}
+TENTHS["unit_code"] = CODE | {"codes": {1: "MPa", 2: "bar"}}
 FOLLOWING = {"unit": "degC", "follow_unit_code": True, "unit_code": CODE | {"codes": {1: "degF"}}}
 LOOP = {"type": "uint16", "scale": 0.001, "range": {"4 mA": "0 barg", "20 mA": "16 barg"}}
 
@@ -50,6 +52,9 @@ LOOP = {"type": "uint16", "scale": 0.001, "range": {"4 mA": "0 barg", "20 mA": "
         ({"unit": "kPa(a)", "unit_code": CODE}, ["42C80000", "0005"], "is set to psi"),
         ({"unit": "kPa(a)", "unit_code": CODE}, ["42C80000", "0004"], "unknown code 4"),
         ({"unit": "kPa(a)", "scale": 6.894757, "unit_code": CODE}, ["42C80000", "0005"], 0.689476),
+        ({"unit": "kPa(a)", "scale": 6.894757, "unit_code": CODE}, ["42C80000", "0003"], "to kPa"),
+        (TENTHS, ["0032", "0001"], 5),
+        (TENTHS, ["0032", "0002"], "is set to bar"),
         (
             {"unit": "bara", "unit_code": CODE, "follow_unit_code": True},
             ["42C80000", "0005"],
