@@ -65,8 +65,8 @@ class Chooser:
         for column in columns:
             feed = Feed(column, None)
             with self._questions.gathered():
-                unit = unit or "%" * (name in COMPONENT_INPUTS and not column.unit)
-                feed = feed_of(column, unit, name, INPUT_KINDS[name], "--map", self._tally)
+                stated = unit or "%" * (name in COMPONENT_INPUTS and not column.unit)
+                feed = feed_of(column, stated, name, INPUT_KINDS[name], "--map", self._tally)
             is_base = bool(self._setup.run.flow_base) or self._title_says_corrected(column)
             self.feeds[name].append(as_corrected(feed, is_base, self._tally))
 

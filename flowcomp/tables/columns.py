@@ -51,6 +51,10 @@ def split_unit(header: str) -> tuple[str, str]:
     return header, ""
 
 
+def filled_cells(rows: list[list[str]], at: int) -> list[str]:
+    return [row[at] for row in rows if at < len(row) and row[at]]
+
+
 def places_named(headers: list[str], pattern: str) -> list[int]:
     names = (fold(split_unit(header)[0]) for header in headers)
     return [at for at, name in enumerate(names) if re.fullmatch(pattern, name)]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from flowcomp.tables.columns import fold, split_unit
+from flowcomp.tables.columns import filled_cells, fold, split_unit
 from flowcomp.tables.header import is_unit
 
 _UNIT = r"(eng(ineering)? ?)?units?( of measure(ment)?)?|uom|eu|ед(иница|иницы)?( изм\w*)?"
@@ -46,15 +46,11 @@ def _attach(
     return found
 
 
-def _cells(sample: list[list[str]], at: int) -> list[str]:
-    return [row[at] for row in sample if at < len(row) and row[at]]
-
-
 def unit_columns(names: list[str], sample: list[list[str]], free: list[int]) -> dict[int, str]:
     """Each with its subject. They are told by their cells, since `Unit` may also be a plant's."""
     found = {}
     for at in free:
-        cells, subject = set(_cells(sample, at)), _subject(names[at], _UNIT)
+        cells, subject = set(filled_cells(sample, at)), _subject(names[at], _UNIT)
         known = [cell for cell in cells if is_unit(cell) and (len(cell) > 1 or subject is not None)]
         if subject is not None and (known or any("/" in cell for cell in cells)):
             found[at] = subject

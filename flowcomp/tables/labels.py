@@ -7,7 +7,7 @@ import numpy as np
 from flowcomp.errors import Doubt
 from flowcomp.metrology.arrays import Ints, Mask
 from flowcomp.tables.cells import Cells, Rows
-from flowcomp.tables.columns import fold, split_unit
+from flowcomp.tables.columns import filled_cells, fold, split_unit
 from flowcomp.tables.layout import Layout
 from flowcomp.tables.numbers import parse_number
 from flowcomp.tables.options import ANY
@@ -34,7 +34,7 @@ class Labels:
         self._file, self._names = file, layout.names
         self._is_text: dict[int, bool] = {}
         for at in unused:
-            cells = [row[at] for row in layout.sample if at < len(row) and row[at]]
+            cells = filled_cells(layout.sample, at)
             if cells and not split_unit(layout.names[at])[1]:
                 is_text = sum(map(_is_text, cells[:20])) * 2 > len(cells[:20])
                 if is_text or all(map(str.isdecimal, cells)):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from flowcomp.errors import InputError
 from flowcomp.tables import companions, times
-from flowcomp.tables.columns import column_named, places_named, said_of
+from flowcomp.tables.columns import column_named, filled_cells, places_named, said_of
 from flowcomp.tables.header import Header, find_header
 from flowcomp.tables.numbers import decimal_marks, parse_number
 from flowcomp.tables.options import FileOptions
@@ -55,7 +55,7 @@ def _long_columns(
     if stated:
         tag, _, value = stated.partition(",")
         return column_named(names, tag, "--long"), column_named(names, value, "--long")
-    cells = {at: [row[at] for row in sample if at < len(row) and row[at]] for at in free}
+    cells = {at: filled_cells(sample, at) for at in free}
     numeric = [
         at for at in free if sum(map(bool, map(parse_number, cells[at]))) * 3 > len(cells[at])
     ]

@@ -16,8 +16,9 @@ from flowcomp.tables.columns import fold
 from flowcomp.tables.options import ANY
 
 _GOOD = re.compile(
-    r"(opc quality )?(good|ok|valid|normal|online|healthy|success|no (error|fault|alarm))"
-    r"|норм|хорош|достовер|исправ|ок$|нет ошиб|g$"
+    r"(opc quality )?(good|ok|valid(?!ation|ity)|normal|online|healthy|success"
+    r"|no (error|fault|alarm))"
+    r"|норм|хорош|достовер(?!ност)|исправ|ок$|нет ошиб|g$"
 )
 _BAD = re.compile(
     r"bad|uncertain|invalid|fail|fault|err|stale|time ?out|timed out|offline|disconn|lost|frozen"
@@ -26,7 +27,7 @@ _BAD = re.compile(
     r"|плох|недост|ошиб|отказ|авар|сбо[йи]|обрыв|нет (связи|данных)|неиспр|сомнит"
 )
 _TRUTHS = {"true": 1, "yes": 1, "y": 1, "да": 1, "false": 0, "no": 0, "n": 0, "нет": 0}
-_UA_NOT_GOOD = 0x4000_0000  # a StatusCode's two top bits (OPC 10000-4, 7.39)
+_UA_NOT_GOOD = 0x4000_0000  # a StatusCode's two top bits (OPC 10000-4, 7.39), perhaps as signed
 
 
 def _code(text: str) -> int | None:
@@ -87,7 +88,7 @@ class Quality:
             return not text or ANY in self._good or by_code or words in map(fold, self._good)
         if code is not None:
             return self._code_is_good(text, code, codes)
-        if not words or _GOOD.match(words):
+        if not words or (_GOOD.match(words) and not _BAD.search(_GOOD.sub("", words, count=1))):
             return True
         if _BAD.search(words):
             return False

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from flowcomp.errors import Doubt, InputError
 from flowcomp.tables import times
-from flowcomp.tables.columns import column_named, fold
+from flowcomp.tables.columns import column_named, filled_cells, fold
 from flowcomp.tables.numbers import parse_number
 from flowcomp.tables.sample import Sample
 from flowcomp.tables.zones import is_zone_name
@@ -50,10 +50,6 @@ class TimeLayout:
         return self.is_range or self.end is not None or self.clock_form == "hours range"
 
 
-def _cells(data: list[list[str]], at: int) -> list[str]:
-    return [row[at] for row in data if at < len(row) and row[at]]
-
-
 def _kind(cells: list[str]) -> str:
     """What most of the first cells are: `date`, `clock`, `both`, or nothing."""
     kinds = [times.parts_in(cell) for cell in cells[:5]]
@@ -95,13 +91,13 @@ def _is_range(cells: list[str]) -> bool:
 class _Finder:
     def __init__(self, sample: Sample, data: list[list[str]], names: list[str], file: str) -> None:
         self.sample, self.data, self.names, self.file = sample, data, names, file
-        self.kinds = [_kind(_cells(data[:50], at)) for at in range(len(names))]
+        self.kinds = [_kind(filled_cells(data[:50], at)) for at in range(len(names))]
 
     def _is_named(self, at: int, pattern: str) -> bool:
         return bool(re.fullmatch(pattern, fold(self.names[at])))
 
     def _has_no_clock(self, at: int) -> bool:
-        dates = _cells(self.data, at)
+        dates = filled_cells(self.data, at)
         if self.sample.time_format == "excel":
             return not any(re.search(r"[.,]\d*[1-9]", cell) for cell in dates)
         form = self.sample.time_format or ""
@@ -112,7 +108,7 @@ class _Finder:
     def _clock_for(self, at: int) -> int | None:
         others = sorted(range(len(self.names)), key=lambda other: (abs(other - at - 0.1), other))
         for other in others[1:] if self._has_no_clock(at) else ():
-            form = _clock_form(_cells(self.data, other), self.names[other])
+            form = _clock_form(filled_cells(self.data, other), self.names[other])
             is_by_name = form and self._is_named(other, _TIME_OF_DAY)
             if self.kinds[other] == "clock" or (is_by_name and self.kinds[other] != "both"):
                 return other
@@ -120,7 +116,7 @@ class _Finder:
 
     def _with_companions(self, layout: TimeLayout) -> TimeLayout:
         for at in range(layout.column + 1, min(max(layout.columns) + 3, len(self.names))):
-            cells = {cell.upper() for cell in _cells(self.data, at)}
+            cells = {cell.upper() for cell in filled_cells(self.data, at)}
             is_zone = self._is_named(at, "tz|(time ?)?zone") and all(map(is_zone_name, cells))
             if cells and not layout.form and (cells <= {"AM", "PM"} or is_zone):
                 layout = replace(layout, suffix=at)
@@ -133,7 +129,7 @@ class _Finder:
 
     def around(self, at: int, clock: int | None = None) -> TimeLayout:
         clock = self._clock_for(at) if clock is None else clock
-        cells = _cells(self.data, at if clock is None else clock)
+        cells = filled_cells(self.data, at if clock is None else clock)
         layout = TimeLayout(at, self.sample.time_format, clock, is_range=_is_range(cells))
         layout = self._with_companions(layout)
         if clock is None:
@@ -163,7 +159,7 @@ class _Finder:
         return own == model or sum(name.startswith(own) for name in beside) > 1
 
     def _holds_times(self, at: int, first: int) -> bool:
-        cells = _cells(self.data, at)
+        cells = filled_cells(self.data, at)
         if self.sample.time_format is None:
             return self.kinds[at] == self.kinds[first]
         number = parse_number(cells[0]) if cells else None
@@ -178,7 +174,7 @@ class _Finder:
             at
             for at in range(count)
             if at not in (*timing, *layout.columns)
-            and any(map(parse_number, _cells(self.data[:20], at)))
+            and any(map(parse_number, filled_cells(self.data[:20], at)))
         ]
         spans = list(map(range, timing, [*timing[1:], count]))
         if numeric and numeric[0] < timing[0] and numeric[-1] < timing[-1]:
@@ -189,7 +185,7 @@ class _Finder:
         if all(self._is_paired(at, timing[0]) for at in owners):
             return [replace(self.around(at), values=span) for at, span in owners.items()]
         other = next(at for at in owners if at != first)
-        if not is_stated and _cells(self.data, other) != _cells(self.data, first):
+        if not is_stated and filled_cells(self.data, other) != filled_cells(self.data, first):
             raise Doubt(
                 f"{self.file}: columns {first + 1} and {other + 1} hold different times. If each "
                 "value has its own, give those columns one name; else choose one with --time",

@@ -250,3 +250,9 @@ def test_a_gravity_is_at_60_degrees_where_it_says_so(cli, tmp_path):
 def test_a_base_temperature_is_not_taken_for_the_line_s(gas):
     found = gas(hourly("Flow (m3/h),Standard Temperature (degC)", "9,15", "9,15"), has="t", exits=2)
     assert "temperature=COLUMN[degC]" in found.suggested
+
+
+@pytest.mark.parametrize("word", ["Validation failed", "Good, sensor failed", "Validity error"])
+def test_a_quality_that_only_begins_well_is_bad(gas, word):
+    text = hourly("Flow (m3/h),Quality", "60,Good", f'60,"{word}"', "60,No error", minutes=1)
+    assert [row["status_text"].count("flow_failed") for row in gas(text).rows] == [0, 1, 0]

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -17,6 +18,7 @@ from flowcomp.replay import extract
 from flowcomp.tables import series, source
 from flowcomp.tables.cells import Rows
 from flowcomp.tables.numbers import NumberReader
+from flowcomp.tables.workbooks.values import as_text
 from tests.rig import table
 
 HEADER = ["time", "density_kg_m3", "temperature_C", "pressure_gauge_MPa", "flow_m3_h"]
@@ -274,3 +276,8 @@ def test_a_row_of_bad_quality_has_failed(replay):
 
 def test_a_header_that_names_its_unit_outranks_a_blank_in_the_row_of_units(replay):
     assert replay(CLEAN.replace("\n", "\n,-,°C,MPa,\n", 1)).stdout == replay(CLEAN).stdout
+
+
+def test_a_workbook_s_number_has_no_thousands_mark():
+    assert float(text := as_text(856.123)) == 856.123
+    assert not re.fullmatch(r"\d{1,3}\.\d{3}", text)

@@ -26,4 +26,6 @@ def as_text(value: object, number_format: str = "") -> str:
         return f"{value * 100:.15g}%"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
+    if isinstance(value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", str(value)):
+        return f"{value}0"  # so that its point cannot be taken to mark thousands
     return "" if value is None else " ".join(str(value).split())
