@@ -51,10 +51,11 @@ def open_cases(state: RunState, aside: Aside, clock_ms: Ints, time_ms: Ints) -> 
         dated = replace(case, time_ms=int(time_ms[row]), basis=state.terms.basis)
         found = cases.with_case(state.cases, dated, state.last_case + 1)
         is_new = len(found) > len(state.cases)
+        number = next((one.number for one in found if one not in state.cases), state.last_case)
         state = replace(state, cases=found, last_case=max(found[-1].number, state.last_case))
         aside.late[row].append(cases.arising(case, int(clock_ms[row])))
         if is_new or not case.goes_on:
-            details = {"number": state.last_case, "amount": case.amount, "why": case.why}
+            details = {"number": number, "amount": case.amount, "why": case.why}
             unit = BY_NAME[case.quantity].unit
             aside.notices.append(Notice(row, "unresolved", details | {"unit": unit}))
     return state

@@ -11,7 +11,7 @@ from typing import Literal, Protocol
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering import calendar
 from flowcomp.metering.cases import in_force
-from flowcomp.metering.inputs import Window
+from flowcomp.metering.inputs import INPUT_KINDS, Window
 from flowcomp.metering.meters.base import CEILING_PER_H
 from flowcomp.metering.spec import RunSpec, Settlement
 from flowcomp.metering.state import RunState
@@ -43,7 +43,7 @@ class Constants:
         spec.fluid.check_values(spec, self.values)
         for name, value in self.values.items():
             given = spec.inputs.get(name)
-            if given and given.valid:
+            if given and given.valid and given.kind == INPUT_KINDS[name][0]:  # an entry's own
                 require(name, value, given.valid, given.kind.value)
         values = {**spec.entries.values, **self.values}
         return replace(spec, entries=replace(spec.entries, values=values))

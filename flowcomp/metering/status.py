@@ -36,7 +36,7 @@ class Status(IntFlag):
     COUNTER_RESET = 1 << 22
     COUNTER_JUMP = 1 << 23
     NO_RATE = 1 << 24
-    # The station adds these to what it publishes. They say nothing against the calculation.
+    # The station adds the next three to what it publishes. They are no fault of the calculation.
     NOT_STORED = 1 << 25
     TOTALS_INTERRUPTED = 1 << 26
     STARTING = 1 << 27
@@ -75,7 +75,7 @@ class Mark(IntFlag):
 
 
 _MORE = int(Status.MORE)
-ANY_INPUT_FAILED = int(Status.DENSITY_SUBSTITUTED) - 1
+ANY_INPUT_FAILED = int(Status.DENSITY_SUBSTITUTED) - 1  # bits 0 to 6; not those of status_2
 
 _SUBJECTS = {
     "density": "The density",

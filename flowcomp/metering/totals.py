@@ -50,7 +50,7 @@ def rounded(total: int, decimals: int) -> int:
 
 def to_text(total: int, decimals: int = DECIMALS) -> str:
     whole, fraction = divmod(abs(rounded(total, decimals)), ONE)
-    sign = "-" if total < 0 else ""
+    sign = "-" if rounded(total, decimals) < 0 else ""
     return f"{sign}{whole}.{f'{fraction:015d}'[:decimals]}"
 
 

@@ -68,3 +68,29 @@ async def test_what_must_be_another_meter_opens_no_case(tmp_path, cli, serial, o
     site.cycles(10)
     assert cases(site) == []
     await site.report("batch")
+
+
+async def test_a_step_that_waits_through_a_change_of_base_keeps_its_amount(tmp_path, cli):
+    site, rebased = Site(tmp_path, cli), RUN | {"base_temperature": "15 degC"}
+    site.cycles(11)
+    site.pulses += 9e8
+    site.cycles(1)
+    site.reload(runs={"oil": rebased})
+    site.cycles(2, n=math.nan)
+    site.reload(runs={"oil": rebased | {"meter_serial": "new"}}, **MOVES["unit"])
+    site.cycles(2, n=math.nan)
+    await site.desk.enter(Settle(1, "amount", 7.0))
+    site.cycles(2, n=math.nan)
+    last = (await site.report("batch"))[-1]
+    assert (float(last["volume_m3"]), float(last["uncorrected_volume_m3"])) == (7, 7)
+
+
+async def test_a_case_that_joins_another_is_logged_under_its_number(tmp_path, cli):
+    site = Site(tmp_path, cli)
+    for jump in [1e7, *[-1e5] * 19, 2e7]:
+        site.cycles(6)
+        site.pulses += jump
+    site.cycles(6)
+    assert cases(site)[0].amount == pytest.approx(30_000.2)
+    await site.report("batch")
+    assert site.events().count("case 1:") == 2

@@ -10,6 +10,7 @@ The *anchor* is the last reading that is accounted for.
 
 from itertools import pairwise
 
+from flowcomp.metering.calendar import DAY_MS
 from flowcomp.metering.counting import garbage, speeds, steps
 from flowcomp.metering.counting.grain import Grain
 from flowcomp.metering.counting.knowledge import Counter
@@ -17,6 +18,7 @@ from flowcomp.metering.counting.memory import (
     FILE_ROW_MS,
     LONGEST_WAIT_MS,
     RATE_WAIT_MS,
+    STOOD,
     Deferred,
     JudgeState,
     Limits,
@@ -27,7 +29,7 @@ from flowcomp.metering.counting.steps import Known, Seen, Step, Verdict, shortes
 
 WAIT_MS = 70_000  # for the next move of a held counter
 _SERIES = 3  # steady steps that bear out one above the limit; twice as many for ten times above
-_NEVER_WRAPS_MS = 31 * 86_400_000
+_NEVER_WRAPS_MS = 31 * DAY_MS
 
 
 class Judge:
@@ -180,7 +182,7 @@ class Judge:
         in_series = goes_on or steady >= needed or was_a_burst
         if in_series:
             known = known._replace(rate_after=rate)
-        elif not followers and new.times > 2 and new.last_ms - new.first_ms > known.stale_ms:
+        elif not followers and new.times >= STOOD and new.last_ms - new.first_ms > known.stale_ms:
             known = known._replace(rate_after=0.0)
 
         verdict = self._came_back(step, known) or steps.plain(step, known)
@@ -229,7 +231,9 @@ class Judge:
             return False
         if step.unseen_ms >= FILE_ROW_MS and not self.limits.is_polled:
             return self.state.poll_ms == 0 or self.state.poll_ms >= FILE_ROW_MS
-        has_stood = new.times >= 3 and new.last_ms - new.first_ms >= 2 * self.state.pace.refresh_ms
+        has_stood = (
+            new.times >= STOOD and new.last_ms - new.first_ms >= 2 * self.state.pace.refresh_ms
+        )
         return has_stood and (step.is_outage or not self.limits.needs_rate)
 
     def _came_back(self, step: Step, known: Known) -> Verdict | None:

@@ -20,7 +20,7 @@ from flowcomp.metering.fluids.base import (
     Values,
     Working,
 )
-from flowcomp.metering.inputs import DENSITOMETER, Inputs
+from flowcomp.metering.inputs import DENSITOMETER, Inputs, possible
 from flowcomp.metering.keys import choice, key, quantity
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, VOLUME
 from flowcomp.metering.status import Status
@@ -109,7 +109,7 @@ class GasLine(Fluid):
 
     def check_constant(self, name: str, value: float, kind: Kind) -> None:
         if name == "calorific_value":
-            require(name, value, (0.1, 200.0), kind.value)
+            require(name, value, possible(kind), kind.value)
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
         if "calorific_value" in spec.inputs:

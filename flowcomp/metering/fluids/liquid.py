@@ -1,4 +1,4 @@
-"""Crude oil, products and lubricants: a density is reduced to 15 °C, and carried to the meter."""
+"""Crude oil, products and lubricants: a density is reduced to base, and carried to the meter."""
 
 from __future__ import annotations
 
@@ -19,7 +19,15 @@ from flowcomp.metering.fluids.base import (
     Working,
 )
 from flowcomp.metering.fluids.liquid_words import ticket_lines, working
-from flowcomp.metering.inputs import BY_MASS, BY_VOLUME, DENSITOMETER, IMPURITIES, SAMPLE, Inputs
+from flowcomp.metering.inputs import (
+    BY_MASS,
+    BY_VOLUME,
+    DENSITOMETER,
+    IMPURITIES,
+    SAMPLE,
+    Inputs,
+    possible,
+)
 from flowcomp.metering.keys import Reader, choice, key, text_of
 from flowcomp.metering.results import BASE_VOLUME, MASS, NET_BASE_VOLUME, NET_MASS, VOLUME
 from flowcomp.metering.status import Status
@@ -264,7 +272,7 @@ class LiquidLine(Fluid):
             low, high = self.liquid.density_limits_kg_m3
             require(name, value, (min(500.0, low), high + 50), "kg/m3")
         if name in IMPURITIES:
-            require(name, value, (0.0, 100.0 if kind == Kind.PERCENTAGE else 1e6), kind.value)
+            require(name, value, possible(kind), kind.value)
 
     def check_values(self, spec: RunSpec, values: Mapping[str, float]) -> None:
         for name, value in values.items():

@@ -103,6 +103,7 @@ class Pure(EquationGas):
         return f"{super().standard(spec)}, as a {self.phase}"
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
+        yield from super().advice(spec)
         critical_C = PURE_FLUIDS[self.name].critical_temperature_K - ZERO_CELSIUS_K
         if self.phase == "liquid" and spec.base_temperature_C > critical_C:
             yield (

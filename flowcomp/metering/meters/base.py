@@ -152,10 +152,13 @@ def meter_factor(meter: MeterSpec, speed: Floats) -> Floats:
     return interpolated
 
 
+def most_rate(meter: MeterSpec) -> float:
+    return meter.max_rate or CEILING_PER_H[meter.quantity]
+
+
 def rate_flags(meter: MeterSpec, least: Floats, most: Floats) -> Ints:
     """For rates that are known to lie between two bounds. Only what is sure is flagged."""
-    limit = meter.max_rate or CEILING_PER_H[meter.quantity]
-    flags = np.where(least > limit, int(Status.OUT_OF_RANGE), 0)
+    flags = np.where(least > most_rate(meter), int(Status.OUT_OF_RANGE), 0)
     if len(meter.factor_curve) > 1:
         below = (most < meter.factor_curve[0][0]) & (least > 0) & (least >= meter.cutoff_rate)
         flags[below | (least > meter.factor_curve[-1][0])] |= int(Status.EXTRAPOLATED)

@@ -32,7 +32,7 @@ from flowcomp.metering.meters.base import (
 )
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.readings import Notice
-from flowcomp.metering.results import BASE_VOLUME, INDICATED, MASS, VOLUME
+from flowcomp.metering.results import BASE_VOLUME, INDICATED, MASS, VOLUME, uncorrected
 from flowcomp.metering.spec import RunSpec, Terms
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metering.stretch import Stretch
@@ -252,8 +252,10 @@ class Counter(Meter):
             return state, aside, 0
         judge = Judge(state.judge.copy(), _limits(terms))
         judge.decide(hurried=True, final=for_good)
+        own = terms.meter.quantity  # with no row since a change of terms, no conditions are known
+        last_worth = state.last_worth or {own: 1.0, uncorrected(own): 1.0}
         for move in judge.moves:
-            worth = state.held_worth.get(move.to_ms) or state.last_worth
+            worth = state.held_worth.get(move.to_ms) or last_worth
             owing += book_move(terms.meter, move, worth, 0, aside)[1]
         for one in owing:
             _, booked = owed.pay(one, terms, state.last_worth, 0, one.since_ms, last_chance=True)

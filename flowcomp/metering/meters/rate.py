@@ -19,6 +19,7 @@ from flowcomp.metering.meters.base import (
     at_left_ends,
     last_usable,
     meter_factor,
+    most_rate,
     rate_flags,
     worth_at_left_ends,
 )
@@ -112,7 +113,7 @@ class Rate(Meter):
         if spec.terms.flow_kind == Kind.PULSE_RATE:
             flow *= 3600 / meter.pulses_per_unit
         speed, factor = abs(flow), curve[0][1]
-        if speed > (meter.max_rate or CEILING_PER_H[meter.quantity]):
+        if speed > most_rate(meter):
             return None
         if len(curve) > 1:
             if speed and not curve[0][0] <= speed <= curve[-1][0]:
