@@ -5,6 +5,7 @@ number, and `010` is ten.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ MAX_DEPTH = 16
 MAX_VALUES = 200_000  # after aliases are expanded
 
 Place = tuple[str | int, ...]
+Report = Callable[[Place, str], None]
 
 
 class Problem(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Annotated
 
-from flowcomp.config.document import Place
+from flowcomp.config.document import Report
 from flowcomp.config.run_models import MAX_RUNS, Label
 from flowcomp.config.uncertainty import Percent
 from flowcomp.config.values import ONE_OR_MORE, AnyQuantity, Integer, Section, option
@@ -14,7 +14,6 @@ from flowcomp.metering.results import BASE_VOLUME, ENERGY, MASS, VOLUME
 from flowcomp.metering.spec import Entries, Member, MeterSpec, RunSpec, Terms
 from flowcomp.metrology.units import Kind
 
-Report = Callable[[Place, str], None]
 _LABELS = ("meter_tag", "product", "seller", "buyer")
 
 

@@ -3,10 +3,10 @@
 import math
 import re
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from flowcomp.config.document import Place
+from flowcomp.config.document import Report
 from flowcomp.config.map_models import MappedRegister
 from flowcomp.config.point_models import register_count
 from flowcomp.config.station_models import Scada
@@ -130,7 +130,7 @@ def resolve_map(
     scada: Scada,
     runs: Mapping[str, tuple[int, RunSpec]],
     device_numbers: Mapping[str, int | None],
-    report: Callable[[Place, str], None],
+    report: Report,
 ) -> list[Mapped]:
     if scada.map is None:
         return []

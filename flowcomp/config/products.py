@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from flowcomp.config.document import Place
+from flowcomp.config.document import Place, Report
 from flowcomp.config.run_models import Product, Run
-from flowcomp.config.runs import Report, Source, build_one
+from flowcomp.config.runs import Source, build_one
 from flowcomp.config.station_models import Station
 from flowcomp.errors import suggest
 from flowcomp.metering import spec

@@ -6,7 +6,8 @@ from flowcomp.config.run_models import FLUID_KEYS
 from flowcomp.config.station_models import Settings
 
 _ONE_OR_MORE = {
-    "Point": ("bad_value", "status"),
+    "Point": ("bad_value", "status", "plus"),
+    "Part": ("bad_value",),
     "Analyser": ("alarm_masks",),
     "Group": ("add", "subtract"),
     "Scada": ("allow", "entries_from"),

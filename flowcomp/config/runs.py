@@ -1,12 +1,12 @@
 """From a run's keys to the `RunSpec` that the calculation takes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.config.document import Place
+from flowcomp.config.document import Place, Report
 from flowcomp.config.run_models import FLUID_KEYS, LABELS, Input, Run
 from flowcomp.config.station_models import Station
 from flowcomp.config.uncertainty import parse_uncertainty
@@ -20,8 +20,6 @@ from flowcomp.metering.results import BASE_VOLUME, MASS, VOLUME
 from flowcomp.metering.sensitivity import left_out, methods_of
 from flowcomp.metering.spec import Differential, MeterIdentity, MeterSpec, RunSpec
 from flowcomp.metrology.units import API_GRAVITY, AT_BASE, COUNTERS, PRESSURES, Kind, Quantity
-
-Report = Callable[[Place, str], None]
 
 _COUNTER_KEYS = ("counter_wrap", "counter_resolution", "forward_only")
 _METER_KEYS = ("k_factor", "meter_factor", "low_flow_cutoff", "max_flow", "flow_base")

@@ -1,4 +1,4 @@
-"""The page's password: read whole or not at all, and kept out of messages and of the log."""
+"""A password is read whole or not at all, and kept out of messages and of the log."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The keys of the whole file, and of the station, SCADA, web and log sections."""
+"""The keys of the whole file, and of the station, SCADA, web, MQTT and log sections."""
 
 import re
 from functools import partial
@@ -86,6 +86,7 @@ class Station(Section):
 
 
 class Scada(SerialLine):
+    echo: bool = option("Not needed: an echo is always skipped", False)
     tcp: Listen | None = option("Where to serve Modbus TCP", None)
     unit_id: Integer = option("Our address. TCP also answers 0 and 255", 1, ge=1, le=247)
     byte_order: ByteOrder = option("Of 32- and 64-bit values", "ABCD")

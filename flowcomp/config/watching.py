@@ -1,14 +1,13 @@
 """An input's keys for its spares, its hold and its alarms."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from flowcomp.config.document import Place
+from flowcomp.config.document import Report
 from flowcomp.config.run_models import Input
 from flowcomp.config.uncertainty import parse_uncertainty
 from flowcomp.errors import InputError
 from flowcomp.metering.inputs import InputSpec, Margin
-from flowcomp.metrology.units import Kind
+from flowcomp.metrology.units import API_GRAVITY, Kind
 
 KEYS = {"hold_for_s", "disagreement", "alarm_low", "alarm_high", "deadband"}
 
@@ -18,7 +17,7 @@ def watched(
     given: Input,
     alarm_kind: Kind,
     atmosphere_MPa: float,
-    report: Callable[[Place, str], None],
+    report: Report,
 ) -> InputSpec:
     def limit(key: str) -> float | None:
         try:
@@ -43,6 +42,8 @@ def watched(
             report((key.removesuffix("_s"),), "the input is a constant; remove the key")
         return spec
     low, high = limit("alarm_low"), limit("alarm_high")
+    if any(one and one.unit == API_GRAVITY for one in (given.alarm_low, given.alarm_high)):
+        low, high = high, low  # the higher the gravity, the lower the density
     deadband = margin("deadband", alarm_kind)
     if given.hold_for_s is not None and not spec.hold:
         report(("hold_for",), "needs 'on_failure: hold'")

@@ -8,7 +8,7 @@ import pytest
 
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.entries import BatchEnd, Maintenance, Settle
+from flowcomp.metering.entries import BatchEnd, Constants, Maintenance, Settle
 from flowcomp.metering.run import calculate
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import names
@@ -241,3 +241,14 @@ async def test_a_differential_is_frozen_at_its_true_value(tmp_path):
     assert change["new"].startswith("frozen at 12.5 kPa")
     assert live.values["differential_pressure_kPa"] == pytest.approx(12.5)
     await desk.close()
+
+
+def test_an_alarm_in_degrees_api_goes_by_the_gravity():
+    density = {"from": "a.b", "alarm_low": "30 °API", "alarm_high": "40 °API"}
+    _, results = run_rows(make_spec(inputs={"density": density}), density=[850.0, 900.0, 800.0])
+    assert flags(results) == ["", "input_high", "input_low"]  # as a density, that is
+
+
+def test_entered_salts_are_not_held_to_limits_in_another_unit():
+    spec = make_spec(inputs={"salts": {"from": "0.01 %", "valid": ["0 %", "0.5 %"]}})
+    assert Constants({"salts": 100.0}).entered(spec).entries.values == {"salts": 100.0}

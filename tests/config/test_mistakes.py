@@ -145,3 +145,9 @@ def test_the_password_is_not_kept_with_the_configuration(tmp_path):
         GOOD.replace('8080"', '8080", password: "open sesame"'), "utf-8"
     )
     assert "sesame" not in load_config(tmp_path / "c.yaml").text
+
+
+def test_the_schema_takes_one_item_for_a_list():
+    part = {"address": 2, "type": "uint16", "bad_value": 0}
+    device = {"bus": "b", "unit_id": 1, "points": {"n": {"address": 0, "plus": part}}}
+    jsonschema.validate({"version": 1, "devices": {"d": device}, "runs": {}}, json_schema())
