@@ -1,6 +1,6 @@
 """Wires the station to its buses and servers, and owns the cycle.
 
-Everything runs on one event loop but the disk, which has a thread of its own. A cycle asks every
+Buses, the cycle and the servers share one event loop; the disk has a thread. A cycle asks every
 bus to poll, waits until they have or its time is up, calculates each run, and swaps in one new
 snapshot. Ticks lie on a fixed grid, so a late cycle doesn't move the next.
 """
@@ -272,7 +272,7 @@ class Daemon:
                     await self._serve(config, old)
                     devices = await self._connect(config)
                     station.refusal = ""
-                    station.configure(config, "the file, on SIGHUP")
+                    station.configure(config, "the file, on a reload")
                     station.attach(devices)
                     station.acknowledge()
                     self._publisher = Publisher(station)

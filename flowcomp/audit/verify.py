@@ -11,6 +11,7 @@ import numpy as np
 from flowcomp.audit import compare, counts, proof_file
 from flowcomp.audit.corrections import Stretch, recompute
 from flowcomp.audit.proof_file import UnsoundError
+from flowcomp.audit.zones import is_plausible
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering import calendar, totals
 from flowcomp.metering.amendment import Amendment
@@ -25,7 +26,6 @@ from flowcomp.store.signatures import digest_of, signed_statement
 
 _LONGEST_MS = 3 * 366 * calendar.DAY_MS  # of the rows' times, which bounds the hours to be closed
 _MOST_CORRECTIONS = 100
-_HOURS_IN = {"hour": (1, 1), "day": (22, 26)}
 
 
 class Signed(NamedTuple):
@@ -116,10 +116,9 @@ def _bounds(period: Period) -> Bounds:
     """The period's own are as signed, whatever this machine's rules for the zone say."""
 
     def bounds(kind: str, time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
-        if kind == period.kind and period.due and period.due[0] <= time_ms < period.due[1]:
-            least, most = _HOURS_IN[kind]
-            if least <= (period.due[1] - period.due[0]) / calendar.HOUR_MS <= most:
-                return period.due
+        due = period.due if kind == period.kind else None
+        if due and due[0] <= time_ms < due[1] and is_plausible(kind, *due):
+            return due
         return by_zone_rules(kind, time_ms, zone, contract_hour)
 
     return bounds

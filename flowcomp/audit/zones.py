@@ -22,6 +22,12 @@ FROM records WHERE kind = ? AND run = ? ORDER BY seq
 """
 
 
+def is_plausible(kind: str, start_ms: int, end_ms: int) -> bool:
+    """As the length of an hour or a day, under any zone's rules."""
+    least_h, most_h = _LENGTH_H[kind]
+    return least_h <= (end_ms - start_ms) / HOUR_MS <= most_h
+
+
 class _Due(NamedTuple):
     closed_by_row: float
     start_ms: int
@@ -56,13 +62,13 @@ class StoredBounds:
     def _stored(
         self, kind: str, time_ms: int, calendar: tuple[str, int] | None
     ) -> tuple[int, int] | None:
-        dues, (least_h, most_h) = self._dues[kind], _LENGTH_H[kind]
+        dues = self._dues[kind]
         while self._next[kind] < len(dues) and dues[self._next[kind]].closed_by_row < self._row:
             self._next[kind] += 1
         for at in range(self._next[kind], len(dues)):
             _, start_ms, end_ms, kept_by = dues[at]
-            is_plausible = least_h <= (end_ms - start_ms) / HOUR_MS <= most_h
-            if start_ms <= time_ms < end_ms and is_plausible and kept_by == calendar:
+            holds = start_ms <= time_ms < end_ms and kept_by == calendar
+            if holds and is_plausible(kind, start_ms, end_ms):
                 return start_ms, end_ms
         return None
 

@@ -9,15 +9,13 @@ import click
 
 from flowcomp.cli.common import log_argument, progress
 from flowcomp.errors import InputError, JobError
+from flowcomp.output.files import SIDE_FILES
 from flowcomp.store.backup import check_integrity, copy_log, sync
 from flowcomp.store.reader import read_log
 
 
 def _check_target(db: Path, target: Path) -> None:
-    own = [
-        f"{db.resolve()}{side}"
-        for side in ("-wal", "-shm", "-journal", ".totals", ".lock", ".sock", ".key")
-    ]
+    own = [f"{db.resolve()}{side}" for side in SIDE_FILES]
     if str(target.resolve()) in own:
         raise InputError(f"{target} is one of the log's own files; name another")
     if target.exists() or Path(f"{target}-wal").exists():

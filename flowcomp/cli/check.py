@@ -14,14 +14,13 @@ from flowcomp.cli.common import config_argument, note, print_table
 from flowcomp.config.advice import advice
 from flowcomp.config.document import ConfigError
 from flowcomp.config.loader import Config, RunConfig, load_config
-from flowcomp.config.point_models import Point, register_count
 from flowcomp.daemon import POLL_SHARE
 from flowcomp.errors import JobError
 from flowcomp.field.bus import BusPoller, make_pollers
 from flowcomp.field.decode import Reading
 from flowcomp.field.device import WAITING
 from flowcomp.field.master import HANGS_UP, SWAPPED
-from flowcomp.field.plan import estimate_s
+from flowcomp.field.plan import estimate_s, reads_of
 from flowcomp.field.points import NOT_READ
 from flowcomp.metering.inputs import Inputs
 from flowcomp.metering.rating import rate_rows
@@ -118,15 +117,10 @@ def _doubts(config: Config, readings: dict[str, dict[str, Reading]]) -> Iterator
         for name in points:
             if 0 < abs(found[name].value) < _LEAST or abs(found[name].value) > _MOST:
                 yield f"{key}.{name} has an unlikely size; check its address, type and byte_order"
-        for (name, one), (other_name, other) in combinations(points.items(), 2):
-            if one.table == other.table and set(_words(one)) & set(_words(other)):
-                yield f"{key}.{name} and {key}.{other_name} share a register; check their addresses"
-
-
-def _words(point: Point) -> range:
-    if point.address is None:
-        return range(0)
-    return range(point.address, point.address + register_count(point.type))
+        reads = {n: reads_of(point, config.devices[key].dialect)[0] for n, point in points.items()}
+        for (name, a), (other, b) in combinations(reads.items(), 2):
+            if a.function == b.function and a.address < b.end and b.address < a.end:
+                yield f"{key}.{name} and {key}.{other} share a register; check their addresses"
 
 
 def _run_status(run: RunConfig, readings: dict[str, dict[str, Reading]]) -> str:

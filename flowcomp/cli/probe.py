@@ -8,9 +8,8 @@ from typing import get_args
 import click
 
 from flowcomp.cli.common import note, print_table
-from flowcomp.config.document import Document
+from flowcomp.config.desk import section_of
 from flowcomp.config.field_models import Bus
-from flowcomp.config.validation import validate
 from flowcomp.errors import InputError, JobError
 from flowcomp.field import probe, scan
 from flowcomp.field.decode import TYPES
@@ -19,14 +18,9 @@ from flowcomp.modbus.codes import READ_FUNCTIONS, Dialect
 
 
 def _bus(options: dict[str, str | None]) -> Bus:
-    document = Document("", data={key: value for key, value in options.items() if value})
-    bus, _ = validate(Bus, document)
     if not any(options[link] for link in ("serial", "tcp", "rtu_over_tcp")):
         raise InputError("name the link with --serial, --tcp or --rtu-over-tcp")
-    if bus is None or document.problems:
-        key, message = document.problems[0][2:]
-        raise InputError(f"--{key.replace('_', '-')}: {message}" if key else message)
-    return bus
+    return section_of(Bus, {key: value for key, value in options.items() if value})
 
 
 def _units(text: str) -> range:

@@ -46,12 +46,8 @@ def command(
 ) -> None:
     """Write one closed period's evidence, for the other party to verify."""
     with read_log(db) as log, open_output(output, [db]) as file:
-        runs = [run for run in log.runs_named(run_name) if run_name or not run.spec.group]
-        if len(runs) != 1:
-            raise InputError(
-                f"{db} has runs {', '.join(r.name for r in runs)}; choose one with --run"
-            )
+        run = log.only_run(run_name)
         with common.progress("gathering", None):
-            data = make_proof(log, runs[0], _record(log, runs[0], kind, number, at))
+            data = make_proof(log, run, _record(log, run, kind, number, at))
         file.buffer.write(data)
     common.note(f"wrote {output}, {len(data):,} bytes; check it with 'flowcomp verify {output}'")

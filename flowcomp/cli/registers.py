@@ -48,7 +48,7 @@ def command(config_path: Path, form: str, own: bool, run_name: str | None) -> No
     elif config.own_map:
         note("note: scada.map has a unit id of its own; --own lists it")
     if run_name is not None:
-        if run_name not in (names := [*config.runs, *config.groups]):
+        if run_name not in (names := config.runs_and_groups):
             raise InputError(f"there is no run '{run_name}'; {suggest(run_name, names)}")
         rows = [row for row in rows if row[0] == run_name]
     if form == "json":

@@ -1,1 +1,1 @@
-"""What the master and the servers share: codes, byte orders and serial lines."""
+"""Codes, byte orders and serial lines, for master and servers; and the register map."""

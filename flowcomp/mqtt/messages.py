@@ -10,13 +10,12 @@ from flowcomp.metering.calendar import DAY_MS, EARLIEST_MS
 from flowcomp.metering.periods import KINDS, Period
 from flowcomp.metering.status import describe, published
 from flowcomp.output.files import without_nan
-from flowcomp.output.periods import COLUMNS, LATER_COLUMNS, figures
+from flowcomp.output.periods import COLUMNS, LATER_COLUMNS, TEXT_COLUMNS, figures
 from flowcomp.station.core import Station
 from flowcomp.store import encoding
 from flowcomp.store.listing import closed_periods
 from flowcomp.store.reader import LogReader
 
-_TEXTS = ("time", "end", "status_text", "run", "period", "product")
 _WHOLE = ("status", "status_2", "batch")
 _LOOKED_AT = 2000  # records at a time
 
@@ -52,7 +51,7 @@ def _of_period(run: str, topic: str, period: Period, fields: dict[str, Any]) -> 
     texts = figures(period, run, "UTC")
     for name in (name for name in (*COLUMNS, *LATER_COLUMNS) if texts.get(name)):
         if topic != "correction" or "_total_" not in name:  # running totals are never revised
-            kind = str if name in _TEXTS else int if name in _WHOLE else float
+            kind = str if name in TEXT_COLUMNS else int if name in _WHOLE else float
             fields[name] = kind(texts[name])
     fields |= {"time_ms": period.start_ms, "end_ms": period.end_ms}
     return Message(f"periods/{_level(run)}/{topic}", fields)

@@ -11,7 +11,7 @@ from flowcomp.metering.results import BY_NAME, INDICATED, reverse
 from flowcomp.metering.totals import Totals
 from flowcomp.metrology.arrays import Values
 from flowcomp.metrology.shown_units import CHOICES
-from flowcomp.metrology.units import API_GRAVITY, Unit, parse_unit
+from flowcomp.metrology.units import API_GRAVITY, WATER_60_F_KG_M3, Unit, parse_unit
 
 
 class Shown(NamedTuple):
@@ -104,7 +104,7 @@ class Display:
             if own in ("kg", "m3", "kg/m3", "MJ") and shown.unit != API_GRAVITY
         ]
         if self.unit("kg/m3") == "°API":
-            found.append("kg/m3 = 999.016 × 141.5 / (°API + 131.5)")
+            found.append(f"kg/m3 = {WATER_60_F_KG_M3} × 141.5 / (°API + 131.5)")
         return found
 
     def for_the_page(self) -> dict[str, dict[str, object]]:

@@ -11,6 +11,8 @@ from typing import TextIO
 
 from flowcomp.errors import InputError, JobError
 
+SIDE_FILES = ("-wal", "-shm", "-journal", ".totals", ".lock", ".sock", ".key")  # of a log
+
 
 def csv_cell(text: str) -> str:
     if re.match(r"\s*[=+@-]|[\t\r]", text):
@@ -49,9 +51,7 @@ def is_sqlite(path: Path) -> bool:
 
 def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
     for source in inputs:
-        sides = [
-            f"{source.resolve()}{suffix}" for suffix in ("", "-wal", "-shm", ".totals", ".key")
-        ]
+        sides = [f"{source.resolve()}{suffix}" for suffix in ("", *SIDE_FILES)]
         same = path.exists() and source.exists() and path.samefile(source)
         if same or str(path.resolve()) in sides:
             raise InputError(f"{path} would replace {source}; name another output file")

@@ -24,6 +24,7 @@ from flowcomp.metering.results import (
 from flowcomp.metering.status import Mark, names, published
 from flowcomp.output.files import csv_cell, csv_line
 
+TEXT_COLUMNS = ("time", "end", "status_text", "run", "period", "product")
 COLUMNS = (
     "time",
     "end",

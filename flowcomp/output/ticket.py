@@ -27,7 +27,7 @@ from flowcomp.metrology.meters.gost8586 import UNCONFIRMED
 from flowcomp.metrology.units import Kind
 from flowcomp.output import uncertainty
 from flowcomp.output.display import Display
-from flowcomp.output.periods import Revision, figures
+from flowcomp.output.periods import TEXT_COLUMNS, Revision, figures
 
 NOT_STATED = "not stated"
 _DIGITS = 9  # of a mean, so that the sums come out to about the last digit of a quantity
@@ -71,7 +71,7 @@ class Figure(float):
 
 
 def _figure(name: str, text: str) -> Figure | str:
-    if name in ("time", "end", "status_text", "run", "period", "product") or not text:
+    if name in TEXT_COLUMNS or not text:
         return text
     figure = Figure(text)
     figure.text = text

@@ -48,11 +48,11 @@ def shown(budgets: dict[str, Budget]) -> list[dict[str, Any]]:
     ]
 
 
-def lines(budgets: dict[str, Budget], with_bars: bool = True) -> list[str]:
+def lines(budgets: dict[str, Budget]) -> list[str]:
     found = []
     for total, budget in budgets.items():
         found.append(f"{BY_NAME[total].label}: {figure(budget)}")
-        for bar in bars(budget) if with_bars else ():
+        for bar in bars(budget):
             found.append(
                 f"  {'█' * max(round(bar.share * 24), 1):24}  {bar.percent:>8} %  {bar.source}"
             )

@@ -39,15 +39,9 @@ def _respecified(setup: Setup, old: RunSpec, tally: Tally) -> RunSpec:
 
 def log_stream(log: LogReader, run_name: str | None, setup: Setup | None, tally: Tally) -> Stream:
     """With no setup, each row is recalculated under the settings that were then in force."""
-    runs = log.runs()
-    if setup and run_name is None and setup.name in [run.name for run in runs]:
+    if setup and run_name is None and setup.name in [run.name for run in log.runs()]:
         run_name = setup.name
-    runs = [run for run in log.runs_named(run_name) if run_name or not run.spec.group]
-    if len(runs) != 1:
-        raise InputError(
-            f"{log.path} has runs {', '.join(r.name for r in runs)}; choose one with --run"
-        )
-    run = runs[0]
+    run = log.only_run(run_name)
     specs = {hash: log.spec(hash) for hash in log.settings_used(run.id)}
     if setup:
         specs = {hash: _respecified(setup, old, tally) for hash, old in specs.items()}

@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 
+from flowcomp.metering.calendar import DAY_MS
 from flowcomp.metering.results import BY_NAME, MAIN_TOTALS, RATE_OF
 from flowcomp.metering.run import Results
 from flowcomp.metering.status import MEANINGS, Status, names
@@ -175,4 +176,4 @@ class Plots:
 
     @property
     def left_out_days(self) -> list[float]:
-        return [(end - start) / 86_400_000 for start, end in self._axis.pauses_ms]
+        return [(end - start) / DAY_MS for start, end in self._axis.pauses_ms]

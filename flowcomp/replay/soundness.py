@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowcomp.errors import Doubt, InputError
-from flowcomp.metering.calendar import DAY_MS
+from flowcomp.metering.calendar import DAY_MS, HOUR_MS
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.inputs import DIFFERENTIAL
 from flowcomp.replay import flow_form
@@ -45,7 +45,7 @@ def _check_repeats(plan: Plan, series: Series) -> None:
         f", first {at}" for at in plan.tally.places["repeats a time with other values"][:1]
     )
     cure = "remove totals, pick one meter with --where, or name the date and time with --time"
-    is_by_day = series.first_ms % 3_600_000 == 0 and series.spacing_s(0.1) * 1000 >= DAY_MS * 0.9
+    is_by_day = series.first_ms % HOUR_MS == 0 and series.spacing_s(0.1) * 1000 >= DAY_MS * 0.9
     if has_amounts or is_by_day or (series.rows == 1 and series.conflicts > 1):
         raise InputError(f"{doubt}, and would be lost; {cure}, or the zone with --timezone")
     plan.tally.warn(f"{doubt}, and are left out; if that is wrong, {cure}")

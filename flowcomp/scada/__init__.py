@@ -1,1 +1,1 @@
-"""The register map, and the Modbus servers that publish it."""
+"""The Modbus servers, and the packing of the registers that they publish."""

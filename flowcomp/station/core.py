@@ -136,7 +136,6 @@ class Station:
                 "configuration", config=config.fingerprint, origin=origin, changes=differences
             )
         self.config, self._config_text = config, config.text
-        self._config_hash = config.fingerprint
         self.log.configure(
             encoding.document(config.text), config.settings.station.name, _retention(config)
         )
@@ -166,7 +165,7 @@ class Station:
         self.cycles += 1
         self.finished_s = self.clock.monotonic_s()
         self.time_ms, self.cycle_time_s = self.clock.time_ms(tick_s), self.finished_s - tick_s
-        self._fingerprints["config"] = self._config_hash
+        self._fingerprints["config"] = self.config.fingerprint
         self._publish()
         self._notice_loss()
         if self._stuck.has_changed():
@@ -219,7 +218,7 @@ class Station:
 
     def take_rows(self, run: LiveRun, readings: Readings) -> None:
         """A block of readings from elsewhere than the devices, as the demo's history is."""
-        self._fingerprints["config"] = self._config_hash
+        self._fingerprints["config"] = self.config.fingerprint
         run.take_marks()
         self._book(run, readings)
 

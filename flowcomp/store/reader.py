@@ -106,6 +106,14 @@ class LogReader:
             raise InputError(f"{self.path} has no run '{name}'; {suggest(name, names)}")
         return [run for run in runs if name in (None, run.name)]
 
+    def only_run(self, name: str | None) -> StoredRun:
+        """That run, or for None the one that is no group."""
+        runs = [run for run in self.runs_named(name) if name or not run.spec.group]
+        if len(runs) != 1:
+            names = ", ".join(run.name for run in runs)
+            raise InputError(f"{self.path} has runs {names}; choose one with --run")
+        return runs[0]
+
     def head(self) -> tuple[int, str]:
         row = self.sql.execute("SELECT seq, hash FROM records ORDER BY seq DESC").fetchone()
         return (row[0], row[1]) if row else (0, encoding.GENESIS)

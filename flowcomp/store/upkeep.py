@@ -3,12 +3,11 @@
 import shutil
 import sqlite3
 
+from flowcomp.metering.calendar import EARLIEST_MS, HOUR_MS
 from flowcomp.store import retention
 from flowcomp.store.log_file import LogFile
 from flowcomp.store.retention import Retention
 
-_HOUR_MS = 3_600_000
-_LONG_AGO_MS = -(2**62)
 _HELD_WAL_BYTES = 50_000_000
 
 Note = tuple[str, dict[str, object]]  # an event about the file itself
@@ -18,12 +17,12 @@ class Upkeep:
     def __init__(self, file: LogFile, limits: Retention) -> None:
         self._file, self.limits = file, limits
         self._applied: tuple[object, Retention] | None = None
-        self._pruned_ms = self._shrunk_ms = _LONG_AGO_MS
+        self._pruned_ms = self._shrunk_ms = EARLIEST_MS
         self._has_more = self._wal_is_held = False
 
     def prune(self, sql: sqlite3.Connection, time_ms: int, clock_ms: int) -> dict[int, int]:
         """Within a transaction. Returns the first row kept of each run that lost some."""
-        every_ms = min(_HOUR_MS, self.limits.keep_s * 100)
+        every_ms = min(HOUR_MS, self.limits.keep_s * 100)
         is_too_large = self._file.path.stat().st_size > self.limits.file_MB * 1e6
         if not is_too_large and clock_ms - self._pruned_ms < every_ms:
             return {}
@@ -34,7 +33,7 @@ class Upkeep:
 
     def _shrink(self, sql: sqlite3.Connection, clock_ms: int) -> list[Note]:
         path = self._file.path
-        if self._has_more or clock_ms - self._shrunk_ms < _HOUR_MS:
+        if self._has_more or clock_ms - self._shrunk_ms < HOUR_MS:
             return []
         if not retention.has_room_to_give_back(sql, self.limits, path.stat().st_size):
             return []
@@ -50,7 +49,7 @@ class Upkeep:
         try:
             if self._applied != (sql, self.limits):
                 retention.limit_the_wal(sql, self.limits)
-                self._applied, self._shrunk_ms = (sql, self.limits), _LONG_AGO_MS
+                self._applied, self._shrunk_ms = (sql, self.limits), EARLIEST_MS
             notes = self._shrink(sql, clock_ms)
             was_held, self._wal_is_held = (
                 self._wal_is_held,

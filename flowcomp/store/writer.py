@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from flowcomp.errors import InputError, JobError
+from flowcomp.metering.calendar import EARLIEST_MS
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.store import encoding, recovery
@@ -94,7 +95,7 @@ class LogWriter:
         self._notes: list[Note] = []
         self._carried = Batch()  # what a new file would need to stand alone
         self._has_sealed = False
-        self._copied_ms = -(2**62)
+        self._copied_ms = EARLIEST_MS
 
     def note_cut(self, known: tuple[int, str], found: tuple[int, str]) -> None:
         """Declare the records that the file has lost from the end of its chain."""

@@ -1,4 +1,4 @@
-"""The status page, its JSON, and metrics. All of it is read-only."""
+"""The status page, its JSON and metrics, and operators' entries."""
 
 import os
 from importlib import import_module

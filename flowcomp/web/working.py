@@ -38,11 +38,11 @@ def _readings(run: LiveRun) -> list[dict[str, Any]]:
             if failed:
                 how += f": {reading.problem if reading and math.isnan(value) else 'not in range'}"
             if (window := frozen.get(name)) and window.value is not None:
-                how += f"; {window.value:g} is used, as it is frozen"
+                how += f"; {window.value:g} {given.kind.value} is used, as it is frozen"
             elif failed and substituted and given.hold:
                 how += "; the last good value is held"
             elif failed and substituted and given.fixed is not None:
-                how += f"; {given.fixed:g} is used"
+                how += f"; {given.fixed:g} {given.kind.value} is used"
         value, unit = (value * 1e3, "kPa") if name == DIFFERENTIAL else (value, given.kind.value)
         steps.append(_step(name.replace("_", " ").capitalize(), value, unit, how))
     if analysed := analysis_held(run.stored.state.held):

@@ -18,7 +18,7 @@ async def test_one_impurity_is_not_blamed_for_the_failure_of_another(tmp_path):
     desk.cycle(w=math.nan, s=0.02)
     run = desk.station.runs["oil"]
     hows = {step["label"]: step["how"] for step in working(run)["readings"]}
-    assert hows["Water"].endswith("; 0.5 is used")
+    assert hows["Water"].endswith("; 0.5 % is used")
     assert hows["Sediment"] == "skid.s"
     assert (run.value_in_use("water"), run.value_in_use("sediment")) == (None, pytest.approx(0.02))
     await desk.close()

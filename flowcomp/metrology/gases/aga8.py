@@ -15,7 +15,7 @@ from flowcomp.metrology.datafiles import read_table
 from flowcomp.metrology.gases.composition import COMPONENTS
 from flowcomp.metrology.gases.gerg import Gerg2008
 from flowcomp.metrology.gases.helmholtz import Residual, Term
-from flowcomp.metrology.gases.mixture import Mixture
+from flowcomp.metrology.gases.mixture import Mixture, by_component
 
 R_KJ_KMOL_K = 8.31451
 PIPELINE_TEMPERATURE_K = (263.0, 338.0)
@@ -28,8 +28,7 @@ _SCAN_STEP_K = 5.0
 
 @cache
 def _parameters() -> tuple[dict[str, Floats], dict[str, Floats], list[dict[str, float]]]:
-    rows = {row["component"]: row for row in read_table("aga8-detail-components")}
-    pure = {key: np.array([float(rows[name][key]) for name in COMPONENTS]) for key in "MEKGQFSW"}
+    pure = by_component("aga8-detail-components")
     pairs = {key: np.ones((len(COMPONENTS), len(COMPONENTS))) for key in "EUKG"}
     for row in read_table("aga8-detail-pairs"):
         i, j = COMPONENTS.index(row["first"]), COMPONENTS.index(row["second"])

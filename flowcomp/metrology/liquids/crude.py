@@ -51,7 +51,7 @@ def gamma_t(density_15_kg_m3: Values, temperature_C: Values) -> Values:
 
 
 def gamma_terms(temperature_C: Floats) -> tuple[Floats, Floats]:
-    """Formula (3) as γt = first · exp(second / ρ15²), for the solvers."""
+    """Formula (3) as γt = first · exp(second / ρ15²), for R 50.2.076's solver."""
     a, b, c, d = _GAMMA
     return 1e-3 * np.exp(a + b * temperature_C), c + d * temperature_C
 

@@ -129,13 +129,14 @@ def isentropic_expansibility(beta: Values, tau: Values, kappa: Values) -> Values
 
 
 def least_reynolds(element: Element, pipe_m: Floats, beta: Floats) -> Values:
+    least = element.limits.reynolds[0]
     if element.type == "nozzle":
-        return np.where(beta < 0.44, 7e4, 2e4)
+        return np.where(beta < 0.44, 7e4, least)
     if element.type == "venturi":
-        return element.limits.reynolds[0]
+        return least
     if element.tappings == "flange":
-        return np.maximum(5000, 170_000 * beta**2 * pipe_m)
-    return np.where(beta <= 0.56, 5000, 16_000 * beta**2)
+        return np.maximum(least, 170_000 * beta**2 * pipe_m)
+    return np.where(beta <= 0.56, least, 16_000 * beta**2)
 
 
 def _discharge_coefficient(
