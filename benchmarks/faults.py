@@ -28,13 +28,15 @@ def main(transactions, copies):
     began_s, by_kind, all_wrong = time.monotonic(), defaultdict(Counter), []
     with tempfile.TemporaryDirectory() as folder:
         for case, (counts, wrong) in asyncio.run(_all(Path(folder), transactions, copies)):
-            by_kind[case.kind].update(counts, wrong=len(wrong))
-            all_wrong += wrong
+            # A reading is seen again at each poll until it is replaced.
+            distinct = {(right, one.value, one.read_s): None for _, _, right, one in wrong}
+            by_kind[case.kind].update(counts, wrong=len(distinct))
+            all_wrong += [(case, *each) for each in distinct]
     columns = (*OUTCOMES, "wrong")
     print(f"{'':46}", *(f"{name:>11}" for name in columns))
     for kind, counts in (by_kind | {"all": sum(by_kind.values(), Counter())}).items():
         print(f"{kind:46}", *(f"{counts[name]:11}" for name in columns))
-    print(*all_wrong[:20], f"{time.monotonic() - began_s:.0f} s", sep="\n")
+    print(*all_wrong[:100], f"{time.monotonic() - began_s:.0f} s", sep="\n")
     sys.exit(bool(all_wrong))
 
 

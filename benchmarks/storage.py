@@ -58,7 +58,8 @@ for name, run in RUNS.items():
         written_MB = (field(os.getpid(), "io", "write_bytes") - before) / 1e6
         grown_MB = desk.db.stat().st_size / 1e6
         print(
-            f"{name}: {written_MB:.0f} MB written (target 300), {grown_MB:.1f} MB grown (target 10)"
+            f"{name}: {written_MB:.0f} MB written (target 300), {grown_MB:.1f} MB grown"
+            + " (target 10)" * (name == "oil")
         )
         if name == "oil":
             short_ms = opening_ms(desk.db)
