@@ -125,9 +125,8 @@ def _doubts(config: Config, readings: dict[str, dict[str, Reading]]) -> Iterator
 
 def _run_status(run: RunConfig, readings: dict[str, dict[str, Reading]]) -> str:
     """What its fluid makes of this one poll."""
-    spec, zero = run.spec, np.zeros(1, np.int64)
-    columns = {name: np.array([readings[d][p].value]) for name, (d, p) in run.points.items()}
-    row = Readings(zero, zero, zero, zero, columns)
+    spec = run.spec
+    row = Readings.of_one_row({name: readings[d][p].value for name, (d, p) in run.points.items()})
     inputs = Inputs(spec.inputs_in_force, spec.atmosphere_MPa, row, {})
     with np.errstate(all="ignore"):
         rate_rows(spec, inputs, detailed=False)

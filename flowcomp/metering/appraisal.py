@@ -24,14 +24,13 @@ def appraise(spec: RunSpec, conditions: Mapping[str, float]) -> tuple[dict[str, 
     specs = {
         n: one for n, one in spec.inputs_in_force.items() if n not in (*COMPONENT_INPUTS, ANALYSIS)
     }
-    zero = np.zeros(1, np.int64)
     columns = {
-        column: np.array([value])  # a spare reads the same
+        column: value  # a spare reads the same
         for name, value in conditions.items()
         if name in specs
         for column in specs[name].columns(name)
     }
-    inputs = Inputs(specs, spec.atmosphere_MPa, Readings(zero, zero, zero, zero, columns), {})
+    inputs = Inputs(specs, spec.atmosphere_MPa, Readings.of_one_row(columns), {})
     with np.errstate(all="ignore"):
         values = correct(spec, inputs, True)
         amounts = spec.fluid.amounts(spec, inputs, values)

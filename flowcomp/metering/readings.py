@@ -1,5 +1,6 @@
 """A block of timed readings: one row from the daemon, thousands from a file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,12 @@ class Readings:
     marks: Ints
     flow_age_ms: Ints  # how long before the row its flow was read
     values: dict[str, Floats]  # by input, in working units. NaN is a failed reading
+
+    @classmethod
+    def of_one_row(cls, values: Mapping[str, float]) -> "Readings":
+        """For a case that has no time."""
+        zero = np.zeros(1, np.int64)
+        return cls(zero, zero, zero, zero, {name: np.array([x]) for name, x in values.items()})
 
     def __len__(self) -> int:
         return self.time_ms.size

@@ -138,8 +138,7 @@ def calculate(
 
 def one_row(spec: RunSpec) -> tuple[dict[str, float], int]:
     """The results and the status of a run whose inputs are all constants."""
-    zero = np.zeros(1, np.int64)
-    _, results = calculate(spec, RunState(), Readings(zero, zero, zero, zero, {}))
+    _, results = calculate(spec, RunState(), Readings.of_one_row({}))
     return {name: x.item() for name, x in results.values.items()}, int(results.status[0])
 
 
