@@ -1,13 +1,14 @@
 """The keys of a register map of the user's own."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BeforeValidator, WithJsonSchema
 
 from flowcomp.config.values import (
     ByteOrder,
     Integer,
+    PlainType,
     Section,
     from_text,
     lower_case,
@@ -18,22 +19,7 @@ from flowcomp.errors import InputError
 from flowcomp.metrology.units import is_bare_pressure, parse_unit
 
 MAX_MAPPED = 2000
-MappedType = Annotated[
-    Literal[
-        "int16",
-        "uint16",
-        "int32",
-        "uint32",
-        "int64",
-        "uint64",
-        "float32",
-        "float64",
-        "bcd16",
-        "bcd32",
-        "bcd64",
-    ],
-    BeforeValidator(lower_case),
-]
+MappedType = Annotated[PlainType, BeforeValidator(lower_case)]
 
 
 def _unit(text: str) -> str:

@@ -36,7 +36,7 @@ class Mapped(NamedTuple):
 
 def packed(type: str, raw: float) -> bytes | None:
     """Big-endian. None for a number that the type cannot hold."""
-    size = int(type[-2:]) // 8
+    size = 2 * register_count(type)
     try:
         if type.startswith("float"):
             return struct.pack(">f" if size == 4 else ">d", raw) if math.isfinite(raw) else None
@@ -50,7 +50,7 @@ def packed(type: str, raw: float) -> bytes | None:
 
 
 def _marker(type: str, text: str | None) -> bytes:
-    size = int(type[-2:]) // 8
+    size = 2 * register_count(type)
     if text is None and type.startswith("float"):
         return struct.pack(">f" if size == 4 else ">d", math.nan)
     if text is None:

@@ -125,21 +125,20 @@ Parity = Annotated[Literal["none", "even", "odd"], BeforeValidator(lower_case)]
 StatusTable = Annotated[
     Literal["holding", "input", "discrete", "coil"], BeforeValidator(lower_case)
 ]
+PlainType = Literal[
+    "int16",
+    "uint16",
+    "int32",
+    "uint32",
+    "int64",
+    "uint64",
+    "float32",
+    "float64",
+    "bcd16",
+    "bcd32",
+    "bcd64",
+]
 DataType = Annotated[
-    Literal[
-        "int16",
-        "uint16",
-        "int32",
-        "uint32",
-        "int64",
-        "uint64",
-        "float32",
-        "float64",
-        "bcd16",
-        "bcd32",
-        "bcd64",
-        "signmag16",
-        "signmag32",
-    ],
+    Literal[PlainType, "signmag16", "signmag32"],
     BeforeValidator(lower_case),
 ]
