@@ -176,13 +176,6 @@ class LiveRun:
     def current(self) -> dict[str, Period]:
         return {period.kind: period for period in self.published.periods}
 
-    def periods(self) -> dict[str, Period]:
-        return {
-            f"{when}_{kind}": period
-            for when, periods in (("current", self.current()), ("previous", self.previous))
-            for kind, period in periods.items()
-        }
-
 
 def usable(reading: Reading, oldest_s: float) -> Reading:
     if reading.read_s >= oldest_s:

@@ -1,13 +1,12 @@
 """A run's main results over a span of time, in a fixed number of buckets."""
 
 import json
-import math
 from typing import Any
 
 import numpy as np
 
-from flowcomp.metrology.arrays import Floats
 from flowcomp.output.buckets import Buckets
+from flowcomp.output.files import without_nan
 from flowcomp.store import encoding
 from flowcomp.store.reader import LogReader
 from flowcomp.store.writer import GROUP_MS
@@ -16,10 +15,6 @@ BUCKETS = 240
 _NAMES = (*encoding.TRENDED, "flagged")
 _MAX_UNPACKED = 1500
 _MAX_BLOCKS = 40_000
-
-
-def _listed(values: Floats) -> list[float | None]:
-    return [x if math.isfinite(x) else None for x in values.tolist()]
 
 
 def trend(
@@ -61,9 +56,9 @@ def trend(
             series[name].add(times, mean, lengths + cycle_ms, (least, greatest))
     listed = {
         name: {
-            "min": _listed(line.least),
-            "mean": _listed(line.mean),
-            "max": _listed(line.greatest),
+            "min": without_nan(line.least.tolist()),
+            "mean": without_nan(line.mean.tolist()),
+            "max": without_nan(line.greatest.tolist()),
         }
         for name, line in series.items()
         if not line.is_empty

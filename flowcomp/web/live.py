@@ -1,6 +1,5 @@
 """The station as it stands, as plain data for JSON."""
 
-import math
 from functools import cache
 from typing import Any
 
@@ -11,6 +10,7 @@ from flowcomp.metering.watch import INPUT_MEANINGS
 from flowcomp.metrology.datafiles import fingerprint
 from flowcomp.output import uncertainty
 from flowcomp.output.display import Display
+from flowcomp.output.files import without_nan
 from flowcomp.scada.protocol import Snapshot
 from flowcomp.scada.registers import run_map, station_map, unpack
 from flowcomp.station.alarms import StationStatus
@@ -51,9 +51,9 @@ def _display(units: tuple[tuple[str, str], ...], is_liquid: bool) -> dict[str, d
     return Display.of(dict(units), is_liquid).for_the_page()
 
 
-def _only(figures: dict[str, float], wanted: set[str] | None) -> dict[str, float | None]:
+def _only(figures: dict[str, float], wanted: set[str] | None) -> dict[str, object]:
     names = figures if wanted is None else wanted & figures.keys()
-    return {name: figures[name] if math.isfinite(figures[name]) else None for name in names}
+    return {name: without_nan(figures[name]) for name in names}
 
 
 def _run(station: Station, run: LiveRun, detailed: bool, wanted: set[str] | None) -> dict[str, Any]:

@@ -8,16 +8,12 @@ from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS, DIFFERENTIAL, i
 from flowcomp.metering.meters import meter_of
 from flowcomp.metering.results import BASE_VOLUME, BY_NAME, MASS, RATE_OF, VOLUME
 from flowcomp.metrology.gases.composition import in_words
+from flowcomp.output.files import without_nan
 from flowcomp.station.live_run import LiveRun
 
 
 def _step(label: str, value: float, unit: str, how: str) -> dict[str, Any]:
-    return {
-        "label": label,
-        "value": value if math.isfinite(value) else None,
-        "unit": unit,
-        "how": how,
-    }
+    return {"label": label, "value": without_nan(value), "unit": unit, "how": how}
 
 
 def _readings(run: LiveRun) -> list[dict[str, Any]]:
