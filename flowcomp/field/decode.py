@@ -87,8 +87,10 @@ def _check_status(check: StatusCheck, data: bytes, device_order: str) -> None:
 
 def _converted_by_scale(point: Point, ours: Unit, register: UnitCode) -> list[str]:
     """The device's units that `scale` turns into ours. An integer's power of ten places a point."""
+    if point.scale == 1:
+        return []
     is_decimal = math.isclose(abs(point.scale), 10 ** round(math.log10(abs(point.scale) or 1)))
-    if point.scale == 1 or (is_decimal and "float" not in point.type):
+    if is_decimal and "float" not in point.type:
         return []
     return [
         text
