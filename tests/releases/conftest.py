@@ -1,1 +1,1 @@
-collect_ignore = ["play_release_1.py"]  # it imports release 1's internals
+collect_ignore = ["play_release_1.py", "play_release_2.py"]  # each imports its release's internals
