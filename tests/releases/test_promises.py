@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from tests.desk import Desk, MadeUpMachine, ms
-from tests.releases import interface, interface_2
+from tests.releases import interface, interface_2, interface_2_rest
 from tests.rig import Rig, table
 
 HERE = Path(__file__).parent
@@ -27,6 +27,13 @@ def test_all_that_a_release_offered_is_still_there(cli, tmp_path):
     for name in ("interface-1.txt", "interface-2.txt"):
         promised = (HERE / name).read_text("utf-8").splitlines()
         assert [line for line in promised if line not in today] == []
+
+
+def test_the_rest_of_what_release_2_offered_is_still_there(cli, tmp_path):
+    today = set(interface_2_rest.everything(cli, tmp_path))
+    promised = (HERE / "interface-2-rest.txt").read_text("utf-8").splitlines()
+    assert promised
+    assert [line for line in promised if line not in today] == []
 
 
 def test_a_log_of_format_1_opens_whole_and_goes_on(tmp_path, cli):
