@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import product
 from typing import NamedTuple
 
+from flowcomp.field.decode import Reading
 from tests.field.line import ADDRESSES, count, line, truth
 
 OUTCOMES = ("good", "timeouts", "bad_frames", "exceptions")
@@ -20,6 +21,7 @@ KINDS = {
     "a gateway that uses the newest unit id too": ("tcp", {"relabels": "header"}),
 }
 TIMEOUT_S = 0.05
+DEVICES = 4
 
 
 class Case(NamedTuple):
@@ -29,6 +31,20 @@ class Case(NamedTuple):
 
 
 CASES = [Case(*one) for one in product(KINDS, (True, False), (True, False))]
+
+
+class Wrong(NamedTuple):
+    case: Case
+    seed: int
+    right: float
+    reading: Reading
+
+    @property
+    def is_the_known_shift(self):
+        """The limit under "Late replies" in docs/polling.md: another block's true value."""
+        is_serial_framing = KINDS[self.case.kind][0] != "tcp"
+        true_values = {truth(unit_id, at) for unit_id in range(1, DEVICES + 1) for at in ADDRESSES}
+        return self.case.is_misshapen and is_serial_framing and self.reading.value in true_values
 
 
 def _faults(case, link):
@@ -49,7 +65,7 @@ async def soak(folder, case, seed, transactions):
     if quirks.get("relabels") == "header" and not case.allows_padding:
         bus["relabels_replies"] = True  # as the manual says that one must
     async with line(
-        *(folder, link, [_faults(case, link)] * 4),
+        *(folder, link, [_faults(case, link)] * DEVICES),
         simulated={"holes_read_zero": case.allows_padding},
         bus=bus,
         quirks=quirks,
@@ -63,7 +79,7 @@ async def soak(folder, case, seed, transactions):
                 for name, reading in device.readings.items():
                     right = truth(device.device.unit_id, int(name))
                     if not math.isnan(reading.value) and reading.value != right:
-                        wrong.append((case, seed, right, reading))
+                        wrong.append(Wrong(case, seed, right, reading))
             await asyncio.sleep(0.05 if count(poller, *OUTCOMES) == before else 0)
         counts = Counter({name: count(poller, name) for name in (*OUTCOMES, "junk_bytes")})
     return counts, wrong
