@@ -7,7 +7,7 @@ from typing import Any
 
 from flowcomp.errors import JobError
 from flowcomp.output.events import describe_event
-from flowcomp.store import encoding
+from flowcomp.store.contents import GENESIS
 from flowcomp.store.encoding import Record
 from flowcomp.store.keys import fingerprint_of
 from flowcomp.store.reader import LogReader
@@ -23,7 +23,7 @@ class AuditError(JobError):
 @dataclass
 class Findings:
     records: int = 0
-    head: str = encoding.GENESIS
+    head: str = GENESIS
     rows: int = 0
     periods: int = 0
     balances: int = 0
@@ -135,7 +135,7 @@ def check_chain(log: LogReader, known_head: str | None) -> tuple[Findings, Vouch
         if record.run:
             vouched.runs.add(record.run)
         _take(vouched, found, seq, record)
-    if (log.setting("head") or [0, encoding.GENESIS]) != [found.records, found.head]:
+    if (log.setting("head") or [0, GENESIS]) != [found.records, found.head]:
         raise AuditError(f"record {found.records + 1} is missing from the end of the chain")
     if known_head and not seen_head:
         raise AuditError(f"no record has the hash {known_head}: the chain was rewritten or cut")

@@ -12,7 +12,8 @@ from flowcomp.metering.run import calculate, catch_up, close
 from flowcomp.metering.spec import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
-from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.contents import StoredRun
+from flowcomp.store.reader import LogReader
 
 _GONE = "the log no longer has all of that period's readings; only its amount can be adjusted"
 

@@ -11,7 +11,8 @@ from flowcomp.metering.periods import KINDS, Part, Period
 from flowcomp.metering.run import calculate
 from flowcomp.metering.totals import Totals, minus
 from flowcomp.store import encoding
-from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.contents import StoredRun
+from flowcomp.store.reader import LogReader
 
 
 def _is_same(a: Totals, b: Totals) -> bool:

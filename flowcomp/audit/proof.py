@@ -11,8 +11,9 @@ from flowcomp.errors import InputError
 from flowcomp.metering.periods import Period
 from flowcomp.metering.spec import RULES
 from flowcomp.store import encoding
+from flowcomp.store.contents import GENESIS, StoredRun
 from flowcomp.store.digest import digests
-from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.reader import LogReader
 from flowcomp.store.signatures import SIGNATURE, events_text
 
 _GONE = "the log no longer has all of that period's readings, so it cannot be proved"
@@ -24,7 +25,7 @@ def _signed(log: LogReader, seq: int) -> dict[str, Any]:
     if rows.get(seq + 1, [""])[0] != SIGNATURE:
         raise InputError("that period was closed before the station signed its records")
     kind, run, time_ms, body, _ = rows[seq]
-    before = rows[seq - 1][-1] if seq > 1 else encoding.GENESIS
+    before = rows[seq - 1][-1] if seq > 1 else GENESIS
     record = {"seq": seq, "kind": kind, "run": run, "time_ms": time_ms, "body": body}
     return record | {"hash_before": before, "signed": json.loads(rows[seq + 1][3])}
 

@@ -15,8 +15,9 @@ from flowcomp.metering.run import calculate, close
 from flowcomp.metering.spec import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
+from flowcomp.store.contents import StoredRun
 from flowcomp.store.digest import digests
-from flowcomp.store.reader import Group, LogReader, StoredRun
+from flowcomp.store.reader import Group, LogReader
 
 
 def _time(time_ms: float, zone: str) -> str:

@@ -19,8 +19,9 @@ from flowcomp.metering.periods import KINDS, Bounds, Period, by_zone_rules
 from flowcomp.metering.spec import RULES
 from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
+from flowcomp.store.contents import Correction
 from flowcomp.store.digest import digests
-from flowcomp.store.encoding import Correction, Record
+from flowcomp.store.encoding import Record
 from flowcomp.store.keys import fingerprint_of
 from flowcomp.store.signatures import digest_of, signed_statement
 

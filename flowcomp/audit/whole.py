@@ -9,7 +9,8 @@ from flowcomp.audit.groups import GroupAudit
 from flowcomp.audit.recompute import RunAudit
 from flowcomp.audit.tables import check_documents, check_tables
 from flowcomp.errors import InputError
-from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.contents import StoredRun
+from flowcomp.store.reader import LogReader
 from flowcomp.store.schema import DamagedLogError
 
 

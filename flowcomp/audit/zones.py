@@ -9,7 +9,8 @@ from flowcomp.errors import JobError
 from flowcomp.metering.calendar import HOUR_MS
 from flowcomp.metering.periods import by_zone_rules
 from flowcomp.metering.spec import RULES
-from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.contents import StoredRun
+from flowcomp.store.reader import LogReader
 
 _LENGTH_H = {"hour": (1, 1), "day": (22, 26)}
 _QUERY = """

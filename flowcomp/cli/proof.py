@@ -10,7 +10,8 @@ from flowcomp.errors import InputError
 from flowcomp.metering import calendar
 from flowcomp.metering.periods import KINDS
 from flowcomp.output.files import open_output
-from flowcomp.store.reader import LogReader, StoredRun, read_log
+from flowcomp.store.contents import StoredRun
+from flowcomp.store.reader import LogReader, read_log
 
 
 def _record(log: LogReader, run: StoredRun, kind: str, number: int | None, at: str | None) -> int:

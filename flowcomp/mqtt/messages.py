@@ -13,6 +13,7 @@ from flowcomp.output.files import without_nan
 from flowcomp.output.periods import COLUMNS, LATER_COLUMNS, TEXT_COLUMNS, figures
 from flowcomp.station.core import Station
 from flowcomp.store import encoding
+from flowcomp.store.contents import GENESIS
 from flowcomp.store.listing import closed_periods
 from flowcomp.store.reader import LogReader
 
@@ -81,7 +82,7 @@ def closed(
     A log that lacks that record is another, or was put back, so all of it is sent.
     """
     if not log.sql.execute("SELECT 1 FROM records WHERE seq = ? AND hash = ?", after).fetchone():
-        after = 0, encoding.GENESIS
+        after = 0, GENESIS
     query = "SELECT seq, hash, kind, body FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
     found: list[Message] = []
     for seq, hash, kind, body in log.sql.execute(query, (after[0], _LOOKED_AT)):

@@ -3,9 +3,7 @@
 After the results come the raw readings and their timing, so that a file can be replayed exactly.
 """
 
-import json
 from collections.abc import Iterable
-from dataclasses import asdict
 from itertools import pairwise
 from typing import Any, NamedTuple, TextIO
 
@@ -20,6 +18,7 @@ from flowcomp.metering.status import describe, published
 from flowcomp.metrology.arrays import Floats, Ints
 from flowcomp.metrology.units import Kind
 from flowcomp.output.digits import Text, as_text, format_column, join_lines
+from flowcomp.output.entries_column import entries_text
 from flowcomp.output.files import csv_cell, csv_line
 
 _SUFFIXES = {
@@ -56,7 +55,6 @@ _RAWS += [Raw("flow", kind, form) for form in ("amount", "counter") for kind in 
 RAW_COLUMNS = {raw.column: raw for raw in _RAWS}
 TIMING_COLUMNS = ("clock_ms", "marks", "flow_age_ms")
 _ROWS_AT_ONCE = 8192
-_ALWAYS_GIVEN = ("values", "composition", "batch")
 
 
 def _iso_times(time_ms: Ints, zone: str) -> Text:
@@ -127,8 +125,7 @@ class RowWriter:
         starts, entries = list(range(0, len(readings), _ROWS_AT_ONCE)), ""
         if starts and spec.entries != self._entries.get(run, Entries()):  # given where they change
             self._entries[run] = spec.entries
-            given = {n: x for n, x in asdict(spec.entries).items() if x or n in _ALWAYS_GIVEN}
-            starts, entries = sorted({*starts, 1}), csv_cell(json.dumps(given))
+            starts, entries = sorted({*starts, 1}), csv_cell(entries_text(spec.entries))
         for start, stop in pairwise([*starts, len(readings)]):
             if start < stop:
                 part = {name: column[start:stop] for name, column in values.items()}

@@ -6,22 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from flowcomp.errors import Doubt, InputError
+from flowcomp.errors import Doubt
 from flowcomp.metering import calendar, totals
 from flowcomp.metering.inputs import DIFFERENTIAL
 from flowcomp.metering.meters import meter_of
 from flowcomp.metering.readings import Readings
-from flowcomp.metering.spec import Entries, RunSpec
+from flowcomp.metering.spec import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.metrology.arrays import Floats
+from flowcomp.output.entries_column import read_entries
 from flowcomp.replay import soundness
 from flowcomp.replay.feeds import CLOCK, ENTRIES, LOGGED, THEIRS, TIME
 from flowcomp.replay.intervals import LENGTH, intervals
 from flowcomp.replay.plan import Plan
 from flowcomp.replay.stream import Block, Stream
-from flowcomp.store.encoding import from_json
-from flowcomp.store.schema import DamagedLogError
 from flowcomp.tables.series import Series, merge
 
 # A block's times, values, and the values' ages.
@@ -35,10 +34,7 @@ def _export_blocks(
     starts = sorted({0, *np.flatnonzero(~np.isnan(places)).tolist()})
     for start, stop in zip(starts, [*starts[1:], None], strict=True):
         if not np.isnan(places[start]):
-            try:
-                entries = from_json(Entries, texts[int(places[start])])
-            except DamagedLogError:
-                raise InputError("a cell of the 'entries' column is damaged; export anew") from None
+            entries = read_entries(texts[int(places[start])])
             spec = spec.with_entries_of(replace(spec, entries=entries))
         rows = slice(start, stop)
         logged, theirs = (

@@ -9,7 +9,7 @@ from typing import Any
 
 from flowcomp.metering.status import Mark
 from flowcomp.station.machine import Machine
-from flowcomp.store.reader import StoredRun
+from flowcomp.store.contents import StoredRun
 
 STEP_MS = 1000
 _FOLLOW_MS = 20  # below this the wall time is not followed, so that timestamps stay on the grid

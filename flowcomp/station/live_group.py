@@ -14,7 +14,7 @@ from flowcomp.metering.spec import Terms
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Status
 from flowcomp.station.live_run import LiveRun
-from flowcomp.store.reader import StoredRun
+from flowcomp.store.contents import StoredRun
 
 
 def _can_go_on(old: Terms, new: Terms) -> bool:

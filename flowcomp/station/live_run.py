@@ -21,8 +21,8 @@ from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.arrays import Floats
 from flowcomp.station.analyser import AnalysisReader
 from flowcomp.store import encoding
+from flowcomp.store.contents import StoredRun
 from flowcomp.store.digest import digests
-from flowcomp.store.reader import StoredRun
 
 
 class LiveRun:

@@ -23,8 +23,9 @@ from flowcomp.station.events import announce, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
 from flowcomp.store import encoding
-from flowcomp.store.encoding import Correction, Record
-from flowcomp.store.reader import StoredRun, read_log
+from flowcomp.store.contents import Correction, StoredRun
+from flowcomp.store.encoding import Record
+from flowcomp.store.reader import read_log
 
 Changes = list[dict[str, Any]]
 _REST_S = 0.002  # after each group of a recomputation, so that the cycle gets its turn

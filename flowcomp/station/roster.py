@@ -7,7 +7,7 @@ from flowcomp.station.events import Events, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
 from flowcomp.store import encoding
-from flowcomp.store.reader import StoredRun
+from flowcomp.store.contents import StoredRun
 from flowcomp.store.recovery import Recovered
 
 

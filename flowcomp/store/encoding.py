@@ -1,20 +1,16 @@
 """How states, settings, samples and records are written in the log, and read back."""
 
 import base64
-import dataclasses
 import hashlib
 import json
 import zlib
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from flowcomp.config.loader import text_fingerprint
 from flowcomp.metering import calendar, totals
-from flowcomp.metering.amendment import Amendment
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.periods import Period
 from flowcomp.metering.readings import Readings
@@ -23,6 +19,8 @@ from flowcomp.metering.spec import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import Floats, Ints
 from flowcomp.store import format_1
+from flowcomp.store.contents import Correction
+from flowcomp.store.records import RECORDS
 from flowcomp.store.schema import DamagedLogError
 
 _Stored = TypeVar("_Stored")
@@ -36,22 +34,11 @@ TRENDED = (
     "density_15_kg_m3",
     *RATE_OF.values(),
 )
-GENESIS = "0" * 64
 _MAX_INFLATED_BYTES = 16_000_000
 
 
-@cache
-def _field_names(kind: type) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
-
-
-def _fields(value: Any) -> dict[str, Any]:
-    kind: type = type(value)
-    return {name: getattr(value, name) for name in _field_names(kind)}
-
-
 _ENCODER = json.JSONEncoder(
-    default=_fields, separators=(",", ":"), ensure_ascii=False, check_circular=False
+    default=RECORDS.fields, separators=(",", ":"), ensure_ascii=False, check_circular=False
 )
 
 
@@ -69,23 +56,16 @@ def _deflate(data: bytes) -> bytes:
 
 def plain(value: object) -> Any:
     """As dictionaries and lists, as its JSON would give it back."""
-    return json.loads(to_json(value))
-
-
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+    return RECORDS.plain(value)
 
 
 def from_json(
     kind: type[_Stored], text: str, prepare: Callable[[Any], Any] = lambda fields: fields
 ) -> _Stored:
-    plain_kind: type = kind
     try:
-        value: _Stored = _adapter(plain_kind).validate_python(prepare(json.loads(text)))
+        return RECORDS.read(kind, prepare(json.loads(text)))
     except (ValueError, TypeError, LookupError, AttributeError):
         raise DamagedLogError(f"a stored {kind.__name__} cannot be read") from None
-    return value
 
 
 def _inflate(data: bytes) -> bytes:
@@ -100,8 +80,8 @@ def _inflate(data: bytes) -> bytes:
 
 
 def _with_fluid(fields: dict[str, Any]) -> dict[str, Any]:
-    kind: type = FLUIDS[fields["fluid"]["name"]]
-    return fields | {"fluid": _adapter(kind).validate_python(fields["fluid"])}
+    fluid = fields["fluid"]
+    return fields | {"fluid": RECORDS.read(FLUIDS[fluid["name"]], fluid)}
 
 
 def spec_fields(fields: dict[str, Any]) -> dict[str, Any]:
@@ -115,13 +95,13 @@ def read_spec(text: str) -> RunSpec:
 
 def state_text(state: RunState) -> str:
     """JSON of `rows` and `totals`. The rest is packed, as the card is written at every flush."""
-    fields = _fields(state)
+    fields = RECORDS.fields(state)
     shown = {name: fields.pop(name) for name in ("rows", "totals")}
     packed = _deflate(to_json(fields).encode())
     return to_json(shown | {"carried": base64.b64encode(packed).decode()})
 
 
-def _state_fields(fields: dict[str, Any]) -> dict[str, Any]:
+def state_fields(fields: dict[str, Any]) -> dict[str, Any]:
     if "carried" in fields:
         return fields | dict(
             json.loads(_inflate(base64.b64decode(fields["carried"], validate=True)))
@@ -130,7 +110,7 @@ def _state_fields(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_state(text: str) -> RunState:
-    return from_json(RunState, text, _state_fields)
+    return from_json(RunState, text, state_fields)
 
 
 class Document(NamedTuple):
@@ -202,7 +182,7 @@ def event(name: str, time_ms: int, run: int | None = None, /, **details: object)
 
 
 def _period_body(period: Period, run_name: str, zone: str) -> dict[str, Any]:
-    body = _fields(period)
+    body = RECORDS.fields(period)
     for side in ("opening", "closing"):
         body[side] = {name: totals.to_text(total) for name, total in body[side].items() if total}
     if period.balance:
@@ -226,23 +206,9 @@ def read_period(body: str) -> Period:
     return from_json(Period, body, _period_fields)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Correction:
-    """A revised record of a closed period. The original stays as it is."""
-
-    corrects: int  # the original's number in the chain
-    corrected_hash: str
-    revision: int
-    made_ms: int
-    by: str
-    reason: str
-    amendment: Amendment  # all that has been changed since the original
-    period: Period
-
-
 def correction_record(correction: Correction, run: int, run_name: str, zone: str) -> Record:
     period = _period_body(correction.period, run_name, zone)
-    body = {"run": run_name, **_fields(correction), "period": period}
+    body = {"run": run_name, **RECORDS.fields(correction), "period": period}
     return Record("correction", run, correction.period.start_ms, to_json(body))
 
 

@@ -13,8 +13,8 @@ from flowcomp.metering.status import Status
 from flowcomp.metering.totals import minus, plus
 from flowcomp.output.periods import Revision
 from flowcomp.output.ticket import ticket
-from flowcomp.store.encoding import Correction
-from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.contents import Correction, StoredRun
+from flowcomp.store.reader import LogReader
 
 
 class Listed(NamedTuple):

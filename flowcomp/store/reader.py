@@ -4,7 +4,6 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,23 +14,12 @@ from flowcomp.errors import InputError, JobError, suggest
 from flowcomp.metering.calendar import EARLIEST_MS, LATEST_MS
 from flowcomp.metering.periods import Period
 from flowcomp.metering.spec import RunSpec
-from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding
+from flowcomp.store.contents import GENESIS, Correction, StoredRun
 from flowcomp.store.schema import DamagedLogError, is_log, is_read_unlocked, open_for_reading
 
 _GROUPS_IN_A_TURN = 16
-
-
-@dataclass(frozen=True)
-class StoredRun:
-    id: int
-    name: str
-    number: int
-    spec: RunSpec
-    boot: str = ""
-    clock_ms: int = 0
-    state: RunState = RunState()  # noqa: RUF009 - frozen
 
 
 class Block(NamedTuple):
@@ -116,7 +104,7 @@ class LogReader:
 
     def head(self) -> tuple[int, str]:
         row = self.sql.execute("SELECT seq, hash FROM records ORDER BY seq DESC").fetchone()
-        return (row[0], row[1]) if row else (0, encoding.GENESIS)
+        return (row[0], row[1]) if row else (0, GENESIS)
 
     def groups(
         self, run: int, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, from_row: int = 0
@@ -208,7 +196,7 @@ class LogReader:
             raise DamagedLogError(f"record {seq} is missing")
         return row[0], encoding.read_period(row[1])
 
-    def corrections(self, run: int) -> list[tuple[int, str, encoding.Correction]]:
+    def corrections(self, run: int) -> list[tuple[int, str, Correction]]:
         records = self.period_records(run, "correction")
         return [(seq, hash, encoding.read_correction(body)) for seq, hash, body in records]
 

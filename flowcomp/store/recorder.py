@@ -21,9 +21,9 @@ from flowcomp.metering.spec import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding
+from flowcomp.store.contents import StoredRun
 from flowcomp.store.encoding import Document, Record
 from flowcomp.store.keys import Key
-from flowcomp.store.reader import StoredRun
 from flowcomp.store.recovery import Recovered, recover
 from flowcomp.store.retention import Retention
 from flowcomp.store.writer import GROUP_MS, GROUP_ROWS, Batch, LogWriter, Piece

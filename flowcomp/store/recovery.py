@@ -14,7 +14,8 @@ from typing import Any
 from flowcomp.errors import JobError
 from flowcomp.metering.periods import KINDS, Period
 from flowcomp.store import encoding, format_1
-from flowcomp.store.reader import LogReader, StoredRun
+from flowcomp.store.contents import GENESIS, StoredRun, TotalsCopy
+from flowcomp.store.reader import LogReader
 from flowcomp.store.schema import DamagedLogError, is_corruption, is_log, open_for_reading
 
 
@@ -24,17 +25,11 @@ class Recovered:
     previous: dict[int, dict[str, Period]] = field(default_factory=dict)
     station: dict[str, Any] = field(default_factory=dict)
     config_text: str | None = None
-    head: tuple[int, str] = (0, encoding.GENESIS)
+    head: tuple[int, str] = (0, GENESIS)
     settings: dict[int, str] = field(default_factory=dict)  # each run's, as the table had them
-    copy_head: tuple[int, str] = (0, encoding.GENESIS)
+    copy_head: tuple[int, str] = (0, GENESIS)
     damage: str = ""  # why the log can't be continued
     from_copy: list[str] = field(default_factory=list)
-
-
-@dataclass
-class _Copy:
-    runs: list[StoredRun]
-    head: tuple[int, str] = (0, encoding.GENESIS)
 
 
 def _copy_fields(fields: dict[str, Any]) -> dict[str, Any]:
@@ -52,7 +47,7 @@ def save_copy(path: Path, runs: list[StoredRun], head: tuple[int, str]) -> None:
     with draft.open("w", encoding="utf-8") as file:
         if path.exists():
             os.fchmod(file.fileno(), path.stat().st_mode & 0o777)
-        file.write(encoding.to_json(_Copy(runs, head)))
+        file.write(encoding.to_json(TotalsCopy(runs, head)))
         file.flush()
         os.fsync(file.fileno())
     draft.replace(copy_path(path))
@@ -99,7 +94,7 @@ def recover(path: Path) -> Recovered:
             ) from None
         found.damage, found.config_text = str(error), None
     try:
-        copy = encoding.from_json(_Copy, copy_path(path).read_text("utf-8"), _copy_fields)
+        copy = encoding.from_json(TotalsCopy, copy_path(path).read_text("utf-8"), _copy_fields)
     except (OSError, UnicodeError, DamagedLogError):
         return found
     found.copy_head = copy.head

@@ -4,8 +4,8 @@ import json
 import sqlite3
 from collections.abc import Iterable
 
+from flowcomp.store.contents import StoredRun
 from flowcomp.store.encoding import Record, to_json
-from flowcomp.store.reader import StoredRun
 
 # The head is checked against the chain itself. The others bear on no stored result.
 UNSEALED_KEYS = frozenset({"head", "stuck", "backup", "alarms", "sent"})

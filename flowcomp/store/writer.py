@@ -16,10 +16,11 @@ from flowcomp.metering.calendar import EARLIEST_MS
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.store import encoding, recovery
+from flowcomp.store.contents import GENESIS, StoredRun
 from flowcomp.store.encoding import Record
 from flowcomp.store.keys import Key
 from flowcomp.store.log_file import LogFile
-from flowcomp.store.reader import LogReader, StoredRun, join_columns
+from flowcomp.store.reader import LogReader, join_columns
 from flowcomp.store.retention import Retention
 from flowcomp.store.schema import DamagedLogError, is_busy, is_corruption, upgrade
 from flowcomp.store.seal import UNSEALED_KEYS, seal
@@ -86,7 +87,7 @@ class LogWriter:
     def __init__(self, path: Path, retention: Retention) -> None:
         self.file = LogFile(path)
         self.path, self.upkeep = self.file.path, Upkeep(self.file, retention)
-        self.head = (0, encoding.GENESIS)
+        self.head = (0, GENESIS)
         self.key: Key | None = None
         self.damage = ""  # why the file must be set aside
         self.was_replaced = False  # the file has lost something that we had stored in it

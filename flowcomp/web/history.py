@@ -16,8 +16,9 @@ from flowcomp.metering import calendar
 from flowcomp.output import periods
 from flowcomp.output.events import describe_event
 from flowcomp.output.template import render
+from flowcomp.store.contents import StoredRun
 from flowcomp.store.listing import Listed, closed_periods, open_periods, tickets, units_of
-from flowcomp.store.reader import LogReader, StoredRun, read_log
+from flowcomp.store.reader import LogReader, read_log
 
 _Result = TypeVar("_Result")
 

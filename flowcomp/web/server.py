@@ -24,7 +24,7 @@ from flowcomp.scada.listener import HANDSHAKE_S, Listener, OnChange
 from flowcomp.scada.protocol import Snapshot
 from flowcomp.station.alarms import StationStatus
 from flowcomp.station.desk import Desk
-from flowcomp.store.reader import StoredRun
+from flowcomp.store.contents import StoredRun
 from flowcomp.store.trends import trend
 from flowcomp.web import history, live
 from flowcomp.web.entries import Entries

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from flowcomp.store import encoding
+from flowcomp.store.contents import GENESIS
 from tests.desk import make_log
 from tests.rig import oil_run, table
 
@@ -74,7 +75,7 @@ def test_a_rewritten_chain_is_caught_by_the_readings_and_by_the_head_that_scada_
     kept = cli("audit", db).stdout.split()[-1][:16]
     assert "is sound" in cli("audit", db, "--head", kept).stdout
     edit(db, "UPDATE records SET body = json_set(body, '$.gap_s', 9.0) WHERE kind = 'hour'")
-    head = encoding.GENESIS
+    head = GENESIS
     for seq, *fields, _ in edit(db, "SELECT * FROM records"):
         head = encoding.Record(*fields).link(seq, head)
         edit(db, "UPDATE records SET hash = ? WHERE seq = ?", head, seq)

@@ -8,7 +8,7 @@ import re
 
 import flowcomp
 from flowcomp.mqtt import messages
-from flowcomp.store.encoding import GENESIS
+from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
 from tests.desk import MadeUpMachine
 from tests.releases import interface, release_2

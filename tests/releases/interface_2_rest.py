@@ -17,7 +17,7 @@ from flowcomp.mqtt import messages
 from flowcomp.output.rows import RAW_COLUMNS
 from flowcomp.scada.protocol import Write
 from flowcomp.station.desk import Desk
-from flowcomp.store.encoding import GENESIS
+from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
 from flowcomp.web import history as past
 from flowcomp.web import live

@@ -16,7 +16,7 @@ from flowcomp.mqtt import messages
 from flowcomp.station import requests
 from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
-from flowcomp.store.encoding import GENESIS
+from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
 from flowcomp.web import history, live, metrics
 from tests import rig

@@ -1,0 +1,1 @@
+"""What several packages use, and knows nothing of flow."""

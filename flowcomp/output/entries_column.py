@@ -1,0 +1,29 @@
+"""The `entries` column of `export`: what operators have entered, as JSON with these keys."""
+
+import json
+
+from flowcomp.common.json_records import JsonRecords
+from flowcomp.errors import InputError
+from flowcomp.metering.inputs import Window
+from flowcomp.metering.spec import Entries, Settlement
+
+_ALWAYS_GIVEN = ("values", "composition", "batch")
+RECORDS = JsonRecords(
+    {
+        Entries: (*_ALWAYS_GIVEN, "settlements", "product", "bore_m", "maintenance"),
+        Settlement: ("number", "verdict", "amount"),
+        Window: ("input", "from_ms", "until_ms", "ends", "value", "kind"),
+    }
+)
+
+
+def entries_text(entries: Entries) -> str:
+    given = RECORDS.plain(entries).items()
+    return json.dumps({key: value for key, value in given if value or key in _ALWAYS_GIVEN})
+
+
+def read_entries(text: str) -> Entries:
+    try:
+        return RECORDS.read(Entries, json.loads(text))
+    except (ValueError, TypeError):
+        raise InputError("a cell of the 'entries' column is damaged; export anew") from None

@@ -1,0 +1,43 @@
+"""What the log keeps beside the calculation's own settings, states and periods."""
+
+from dataclasses import dataclass
+
+from flowcomp.metering.amendment import Amendment
+from flowcomp.metering.periods import Period
+from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.state import RunState
+
+GENESIS = "0" * 64  # the hash before the first record
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    id: int
+    name: str
+    number: int
+    spec: RunSpec
+    boot: str = ""
+    clock_ms: int = 0
+    state: RunState = RunState()  # noqa: RUF009 - frozen
+
+
+@dataclass
+class TotalsCopy:
+    """The small file beside the log."""
+
+    runs: list[StoredRun]
+    head: tuple[int, str] = (0, GENESIS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction:
+    """A revised record of a closed period. The original stays as it is."""
+
+    corrects: int  # the original's number in the chain
+    corrected_hash: str
+    revision: int
+    made_ms: int
+    by: str
+    reason: str
+    amendment: Amendment  # all that has been changed since the original
+    period: Period

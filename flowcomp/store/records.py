@@ -1,0 +1,159 @@
+"""The keys of everything that the log stores as JSON. This table is the format.
+
+Never rename, move or remove a key: settings are known by the hash of their text. Where a field in
+the code is renamed, give its old name here as a `Key`. A new key needs a default in its class.
+Named tuples are stored as lists, so the order of their fields is fixed too.
+"""
+
+from flowcomp.common.json_records import JsonRecords, Key
+from flowcomp.metering.amendment import Amendment
+from flowcomp.metering.archive import Archive, OpenPeriod
+from flowcomp.metering.cases import Case
+from flowcomp.metering.counting.former import Former
+from flowcomp.metering.counting.memory import JudgeState
+from flowcomp.metering.counting.owed import Owed
+from flowcomp.metering.counting.pace import Pace
+from flowcomp.metering.counting.steps import Seen
+from flowcomp.metering.fluids.fixed_z import FixedZ
+from flowcomp.metering.fluids.liquid import LiquidLine, SpecialLiquid
+from flowcomp.metering.fluids.natural_gas import NaturalGas
+from flowcomp.metering.fluids.pure import Pure
+from flowcomp.metering.inputs import InputSpec, Margin, Window
+from flowcomp.metering.meters.state import MeterState
+from flowcomp.metering.pauses import PauseState
+from flowcomp.metering.periods import Part, Period
+from flowcomp.metering.spec import (
+    Differential,
+    Entries,
+    FlowBase,
+    Member,
+    MeterIdentity,
+    MeterSpec,
+    Product,
+    RunSpec,
+    Settlement,
+    Terms,
+)
+from flowcomp.metering.state import Rules1State, RunState
+from flowcomp.metering.stretch import Stretch
+from flowcomp.metering.superseded.rules_1.counter_steps import CounterState
+from flowcomp.metering.superseded.rules_1.meter import FlowState
+from flowcomp.metering.tally import Place, Tally
+from flowcomp.metering.timeline import TimeState
+from flowcomp.metrology.meters.iso5167 import Element
+from flowcomp.store.contents import Correction, StoredRun, TotalsCopy
+
+_Table = dict[type, tuple[str | Key, ...]]
+
+# fmt: off
+_GAS = ("name", "base_pressure_abs_MPa", "mass_from", "deviation_limit_pct", "sound_limit_pct")
+_SETTINGS: _Table = {
+    RunSpec: (
+        "rules", "fluid", "inputs", "atmosphere_MPa", "base_temperature_C", "max_gap_s", "timezone",
+        "contract_hour", "meter", "labels", "entries", "products", "uncertainties",
+        "method_uncertainties_pct", "uncertainty_limit_pct", "left_out", "accepts_extrapolation",
+        "group",
+    ),
+    LiquidLine: ("name", "hydrometer", "method"),
+    SpecialLiquid: ("name", "hydrometer", "method", "expansion_per_C"),
+    FixedZ: ("name", "base_pressure_abs_MPa", "z_ratio"),
+    Pure: (*_GAS, "phase"),
+    NaturalGas: (
+        *_GAS, "composition", "method", "combustion_C", "energy_basis", "c6_plus",
+        "total_within_pct", "max_age_s",
+    ),
+    InputSpec: (
+        "kind", "source", "constant", "valid", "hold", "fixed", "hold_s", "spares", "disagreement",
+        "alarm_low", "alarm_high", "deadband", "frozen",
+    ),
+    Margin: ("absolute", "relative"),
+    Window: ("input", "from_ms", "until_ms", "ends", "value", "kind"),
+    MeterSpec: (
+        "identity", "quantity", "base", "by_interval", "gives_amounts", "differential",
+        "pulses_per_unit", "factor_curve", "cutoff_rate", "max_rate", "wrap", "scale", "is_integer",
+        "resolution", "forward_only",
+    ),
+    MeterIdentity: ("link", "point", "serial"),
+    FlowBase: ("temperature_C", "pressure_abs_MPa"),
+    Differential: (
+        "element", "pressure_is_downstream", "temperature_is_downstream", "cutoff_MPa",
+        "square_root_span_MPa", "viscosity_uPa_s", "isentropic_exponent", "joule_thomson_K_MPa",
+    ),
+    Element: (
+        "type", "pipe_bore_m", "bore_m", "tappings", "convergent", "pipe_expansion_per_K",
+        "bore_expansion_per_K", "bores_at_C", "discharge_coefficient", "venturi_loss",
+        "edge_radius_m", "roughness_m",
+    ),
+    Entries: ("values", "composition", "batch", "settlements", "product", "bore_m", "maintenance"),
+    Settlement: ("number", "verdict", "amount"),
+    Product: ("fluid", "inputs"),
+    Terms: (
+        "fluid", "standard", "base_conditions", "timezone", "contract_hour", "flow_kind",
+        "quantities", "meter", "max_gap_s", "labels", "left_out", "product",
+        "accepts_extrapolation", "members", "difference_limit_pct", "least_compared",
+    ),
+    Member: ("name", "sign", "run"),
+}
+_CHAIN: _Table = {
+    Period: (
+        "kind", "start_ms", "end_ms", "opening", "closing", "sums", "gap_s", "status", "marks",
+        "batch", "closed_by_row", "quantities", "basis", "terms", "begun_by_release_1", "due",
+        "proof", "parts",
+    ),
+    Part: ("member", "opening", "closing", "from_row", "to_row", "products"),
+    Correction: (
+        "corrects", "corrected_hash", "revision", "made_ms", "by", "reason", "amendment", "period",
+    ),
+    Amendment: ("values", "composition", "meter_factor", "amount", "reverse_amount"),
+}
+_STATE: _Table = {
+    TotalsCopy: ("runs", "head"),
+    StoredRun: ("id", "name", "number", "spec", "boot", "clock_ms", "state"),
+    RunState: (
+        "rows", "totals", "held", "terms", "time", "archive", "meter", "cases", "last_case",
+        "maintenance", "tally", "digest", "rules_1",
+    ),
+    TimeState: ("time_ms", "clock_ms", "was_unset", "doubted_from_ms"),
+    Archive: ("hour", "day", "batch", "backlog", "doubted_from_ms", "boot_clock_ms", "hidden_ms"),
+    OpenPeriod: ("start_ms", "end_ms", "opening", "content", "due", "batch", "begun_by_release_1"),
+    Stretch: ("from_ms", "to_ms", "amounts", "sums", "status", "marks"),
+    Case: (
+        "number", "time_ms", "amount", "quantity", "why", "meter_factor", "worth", "basis",
+        "goes_on", "is_apart",
+    ),
+    Tally: (
+        "terms", "since_ms", "closed", "in_hours", "in_batches", "batch", "hours", "day",
+        "first_flags", "disagrees",
+    ),
+    Place: ("totals", "row"),
+    MeterState: (
+        "pause", "last_rates", "last_worth", "judge", "held_worth", "owed", "replaced_reading",
+        "formers",
+    ),
+    PauseState: ("usable_ms", "started", "booked_gap_ms", "interrupted", "rebooted"),
+    JudgeState: (
+        "anchor", "held", "shown", "read_ms", "poll_ms", "has_moved", "grain", "pace", "started_ms",
+        "boot_ms", "boots", "deferred", "before_reset",
+    ),
+    Seen: (
+        "value", "first_ms", "last_ms", "first_row_ms", "last_row_ms", "times", "after_zero",
+        "away_ms", "back_ms", "age_ms", "zero_from_ms",
+    ),
+    Pace: (
+        "marks", "in_reverse", "rate", "least", "most", "cut_rate", "interval_ms", "refresh_ms",
+        "fresh_within_ms", "peak",
+    ),
+    Owed: ("from_ms", "to_ms", "amount", "since_ms", "mass_kg"),
+    Former: ("kind", "serial", "reading", "clock_ms"),
+    Rules1State: ("periods", "meter", "closed_ms"),
+    FlowState: (
+        "source", "pause", "last_rate", "last_worth", "count", "waiting", "waiting_since_ms",
+    ),
+    CounterState: (
+        "value", "read_ms", "moved_ms", "rate", "flags", "peak_rate", "steps", "interrupted",
+        "pause_unknown", "dipped", "value_before", "before_ms", "withheld", "withheld_rate",
+    ),
+}
+# fmt: on
+
+RECORDS = JsonRecords(_SETTINGS | _CHAIN | _STATE)
