@@ -26,7 +26,7 @@ from flowcomp.field.device import DevicePoller
 from flowcomp.scada.rtu import RtuServer
 from flowcomp.scada.tcp import TcpServer
 from flowcomp.station.core import Station
-from flowcomp.station.desk import Desk
+from flowcomp.station.entry_handler import Desk
 from flowcomp.station.entry_socket import EntrySocket
 from flowcomp.station.machine import Machine
 from flowcomp.station.modbus_entries import ModbusEntries

@@ -6,8 +6,8 @@ import click
 import numpy as np
 
 from flowcomp.cli.common import QuantityType, json_option, note, print_json, print_table
-from flowcomp.config.desk import section_of, spec_of
 from flowcomp.config.element_models import PrimaryElement
+from flowcomp.config.from_options import section_of, spec_of
 from flowcomp.errors import InputError
 from flowcomp.metering.meters.differential import results_of
 from flowcomp.metering.results import BY_NAME, RATE_OF

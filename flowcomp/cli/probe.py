@@ -8,8 +8,8 @@ from typing import get_args
 import click
 
 from flowcomp.cli.common import note, print_table
-from flowcomp.config.desk import section_of
 from flowcomp.config.field_models import Bus
+from flowcomp.config.from_options import section_of
 from flowcomp.errors import InputError, JobError
 from flowcomp.field import probe, scan
 from flowcomp.field.decode import TYPES

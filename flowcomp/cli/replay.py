@@ -13,7 +13,7 @@ from flowcomp.cli import common
 from flowcomp.errors import InputError
 from flowcomp.metrology.units import Kind
 from flowcomp.output.files import is_sqlite, open_output, refuse_to_replace
-from flowcomp.replay import opening
+from flowcomp.replay import input_summary
 from flowcomp.replay.choices import Choices, split_pair
 from flowcomp.replay.compare import Comparison
 from flowcomp.replay.from_files import file_stream
@@ -199,7 +199,7 @@ def command(
             log = stack.enter_context(read_log(files[0]))
             units = units or units_of(log)
             stream = log_stream(log, run_name, setup, tally)
-            understood = opening.of_log(stream.specs[-1])
+            understood = input_summary.of_log(stream.specs[-1])
         else:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flowcomp-")))
             options = FileOptions(
@@ -224,7 +224,7 @@ def command(
             )
             stack.enter_context(asking(choices.command))
             plan = _plan(files, options, setup, choices, scratch)
-            tally, understood = plan.tally, opening.of_files(plan)
+            tally, understood = plan.tally, input_summary.of_files(plan)
         common.note("\n".join(understood + _warnings(tally) * dry_run))
         if dry_run:
             return

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcomp.config.document import Place, Report
+from flowcomp.config.input_alarms import watched
 from flowcomp.config.run_models import FLUID_KEYS, LABELS, Input, Run
 from flowcomp.config.station_models import Station
 from flowcomp.config.uncertainty import parse_uncertainty
-from flowcomp.config.watching import watched
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.fluids.base import Fluid

@@ -9,7 +9,7 @@ from flowcomp.config.loader import Config
 from flowcomp.field.device import DevicePoller
 from flowcomp.field.framing import Frame
 from flowcomp.field.master import Master
-from flowcomp.field.strays import Stray
+from flowcomp.field.unexpected_replies import Stray
 
 
 class BusPoller:

@@ -7,16 +7,16 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from flowcomp.config.field_models import Bus, Device
-from flowcomp.field.asking import NOT_THESE, REFUSALS, Asker
+from flowcomp.field.block_reader import NOT_THESE, REFUSALS, Asker
 from flowcomp.field.framing import Frame
 from flowcomp.field.health import DeviceState, Health
-from flowcomp.field.instant import Sample
 from flowcomp.field.master import Master
 from flowcomp.field.plan import Read, pause_s, plan_reads, wire_time_s
 from flowcomp.field.points import NOT_READ, Points
 from flowcomp.field.reply import Outcome, Reply
-from flowcomp.field.rival import Rival
-from flowcomp.field.strays import Stray
+from flowcomp.field.second_master import Rival
+from flowcomp.field.split_values import Sample
+from flowcomp.field.unexpected_replies import Stray
 from flowcomp.modbus.codes import ExceptionCode
 
 _PATIENT_FAILURES = 3  # this many in a row are retried at once, and then the back-off begins

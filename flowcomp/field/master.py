@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import Callable
 
 from flowcomp.config.field_models import Bus
+from flowcomp.field.connection_timing import Habits
 from flowcomp.field.framing import (
     AsciiFraming,
     BrokenStreamError,
@@ -13,11 +14,10 @@ from flowcomp.field.framing import (
     RtuFraming,
     TcpFraming,
 )
-from flowcomp.field.habits import Habits
 from flowcomp.field.link import Link
 from flowcomp.field.plan import Read, wire_time_s
 from flowcomp.field.reply import Outcome, Reply, misfit
-from flowcomp.field.strays import Stray, Strays
+from flowcomp.field.unexpected_replies import Stray, Strays
 from flowcomp.modbus.serial_line import silence_s
 
 # A connection on which nothing at all comes back is taken as half open, and made anew.

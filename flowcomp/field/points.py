@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from flowcomp.config.field_models import Device
 from flowcomp.field.decode import Reading, decode
-from flowcomp.field.instant import Parts, Samples
 from flowcomp.field.plan import Read
+from flowcomp.field.split_values import Parts, Samples
 
 NOT_READ = "not read yet"
 _MOVING = "its parts keep changing between reads; they must fit one read of max_registers"

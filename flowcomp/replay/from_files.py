@@ -16,7 +16,7 @@ from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.metrology.arrays import Floats
 from flowcomp.output.entries_column import read_entries
-from flowcomp.replay import soundness
+from flowcomp.replay import file_checks
 from flowcomp.replay.feeds import CLOCK, ENTRIES, LOGGED, THEIRS, TIME
 from flowcomp.replay.intervals import LENGTH, intervals
 from flowcomp.replay.plan import Plan
@@ -156,7 +156,7 @@ def file_stream(plan: Plan, scratch: Path, advance: Callable[[int], None]) -> St
     for table in plan.tables:
         extractor.read(table, advance)
     series = extractor.finish()
-    soundness.check(plan, extractor, series)
+    file_checks.check(plan, extractor, series)
     holds_s, max_gap_s = _limits_s(series, plan)
     spec = plan.setup.spec(plan.sources, max_gap_s)
     merged = merge(series, holds_s)

@@ -22,7 +22,7 @@ from flowcomp.station.events import Events, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun, usable
 from flowcomp.station.machine import Machine
-from flowcomp.station.roster import Roster
+from flowcomp.station.run_identity import Roster
 from flowcomp.station.stuck import StuckPoints
 from flowcomp.store import encoding
 from flowcomp.store.keys import load_key

@@ -18,7 +18,7 @@ from typing import Any
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering import calendar
 from flowcomp.metering.results import BY_NAME
-from flowcomp.station.desk import Desk
+from flowcomp.station.entry_handler import Desk
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author
 from flowcomp.store.side_socket import MAX_REQUEST_BYTES, address_of, socket_path

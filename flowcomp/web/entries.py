@@ -14,7 +14,7 @@ from flowcomp.errors import InputError, JobError
 from flowcomp.metering.inputs import INPUT_KINDS
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.output.display import Display
-from flowcomp.station.desk import Desk, Request
+from flowcomp.station.entry_handler import Desk, Request
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author, Changes
 from flowcomp.web.logins import Logins

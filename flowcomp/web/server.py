@@ -23,7 +23,7 @@ from flowcomp.output.files import without_nan
 from flowcomp.scada.listener import HANDSHAKE_S, Listener, OnChange
 from flowcomp.scada.protocol import Snapshot
 from flowcomp.station.alarms import StationStatus
-from flowcomp.station.desk import Desk
+from flowcomp.station.entry_handler import Desk
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.trends import trend
 from flowcomp.web import history, live

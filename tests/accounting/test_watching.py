@@ -13,7 +13,7 @@ from flowcomp.metering.run import calculate
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import names
 from flowcomp.metrology.units import Kind
-from flowcomp.station import requests
+from flowcomp.station import entry_parser
 from flowcomp.store.reader import read_log
 from tests.desk import Desk, flags, make_spec, readings, run_rows, totals_of
 from tests.rig import POINTS, oil_run, table
@@ -186,7 +186,7 @@ async def test_maintenance_that_makes_no_sense_is_refused(tmp_path, what, text, 
     desk = desk_with(tmp_path, counter=True)
     desk.cycle(t=math.nan)
     with pytest.raises(InputError, match=said):
-        await desk.enter(requests.parse(what, text, desk.station.runs["oil"]))
+        await desk.enter(entry_parser.parse(what, text, desk.station.runs["oil"]))
     await desk.close()
 
 
@@ -235,7 +235,7 @@ async def test_a_differential_is_frozen_at_its_true_value(tmp_path):
     desk.cycle(dp=0.04)
     live = desk.station.runs["oil"]
     (change,) = await desk.enter(
-        requests.parse("freeze", "differential_pressure at 12.5 kPa for 1 h", live)
+        entry_parser.parse("freeze", "differential_pressure at 12.5 kPa for 1 h", live)
     )
     desk.cycle(dp=0.04)
     assert change["new"].startswith("frozen at 12.5 kPa")

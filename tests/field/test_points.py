@@ -13,8 +13,8 @@ from flowcomp.config.sources import source_of_point
 from flowcomp.field.decode import decode
 from flowcomp.field.framing import AsciiFraming, RtuFraming
 from flowcomp.field.health import DeviceState
-from flowcomp.field.instant import Parts, Sample
 from flowcomp.field.plan import Read, plan_reads, reads_of
+from flowcomp.field.split_values import Parts, Sample
 from tests.field.line import LINKS, line
 from tests.field.test_decoding import device, point
 

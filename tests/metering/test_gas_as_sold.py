@@ -19,9 +19,9 @@ from flowcomp.metering.status import names
 from flowcomp.metrology.units import Kind
 from flowcomp.modbus.register_table import RUN_LIVE
 from flowcomp.scada.registers import unpack
+from flowcomp.station.entry_parser import parse
 from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
-from flowcomp.station.requests import parse
 from tests.desk import Desk, flags, make_spec, readings, run_rows, totals_of
 from tests.metrology.test_gas_as_sold import GULF, RICH
 from tests.rig import POINTS, table

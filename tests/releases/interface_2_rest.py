@@ -16,7 +16,7 @@ from flowcomp.modbus.codes import ExceptionCode
 from flowcomp.mqtt import messages
 from flowcomp.output.rows import RAW_COLUMNS
 from flowcomp.scada.protocol import Write
-from flowcomp.station.desk import Desk
+from flowcomp.station.entry_handler import Desk
 from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
 from flowcomp.web import history as past

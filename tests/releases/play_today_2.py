@@ -6,10 +6,10 @@ import struct
 from flowcomp.config.loader import load_config
 from flowcomp.field.decode import Reading
 from flowcomp.scada.protocol import Write
-from flowcomp.station.desk import Acknowledging, Desk
+from flowcomp.station.entry_handler import Acknowledging, Desk
+from flowcomp.station.entry_parser import Correcting
 from flowcomp.station.modbus_entries import ModbusEntries
 from flowcomp.station.operator import Author
-from flowcomp.station.requests import Correcting
 from tests.desk import Bench, MadeUpMachine
 from tests.rig import save
 

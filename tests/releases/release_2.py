@@ -17,7 +17,7 @@ import yaml
 from flowcomp.cli import group
 from flowcomp.config.loader import load_config
 from flowcomp.field.decode import Reading
-from flowcomp.station import requests
+from flowcomp.station import entry_parser
 from flowcomp.station.operator import Author
 from tests.desk import Bench, MadeUpMachine, ms
 from tests.releases import release_1
@@ -139,9 +139,9 @@ class Terminal:
     async def enter(self, words):
         name, what, text = f"{words} ".split(" ", 2)
         run, operator = self.bench.station.runs_and_groups[name], self.bench.operator
-        entry = requests.parse(what, text.strip(), run)
+        entry = entry_parser.parse(what, text.strip(), run)
         author = Author("the command line", "Day shift", "as agreed")
-        if isinstance(entry, requests.Correcting):
+        if isinstance(entry, entry_parser.Correcting):
             await operator.correct(run, *entry, author)
         else:
             assert await operator.enter(run, entry, author)

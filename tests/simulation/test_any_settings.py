@@ -13,7 +13,7 @@ import pytest
 from flowcomp.errors import InputError
 from flowcomp.field.decode import Reading
 from flowcomp.mqtt import messages
-from flowcomp.station import requests
+from flowcomp.station import entry_parser
 from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
 from flowcomp.store.contents import GENESIS
@@ -70,8 +70,8 @@ class Site(Bench):
         what, _, text = words.partition(" ")
         run, author = self.station.runs_and_groups[name], Author("the test", "A tester", "testing")
         with contextlib.suppress(InputError):
-            entry = requests.parse(what, text, run)
-            if isinstance(entry, requests.Correcting):
+            entry = entry_parser.parse(what, text, run)
+            if isinstance(entry, entry_parser.Correcting):
                 await self.operator.correct(run, *entry, author)
             else:
                 await self.operator.enter(run, entry, author)

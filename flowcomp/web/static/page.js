@@ -1,6 +1,6 @@
 // Polls the daemon and draws the view that the address names.
 
-import { begin, operator } from "./desk.js";
+import { begin, operator } from "./entry_dialog.js";
 import { clock, el, update } from "./dom.js";
 import { ON_CARDS, VIEWS } from "./views.js";
 

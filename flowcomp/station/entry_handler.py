@@ -8,12 +8,12 @@ from flowcomp.errors import InputError, suggest
 from flowcomp.metering.entries import BatchEnd, Entry, Maintenance, Settle
 from flowcomp.metering.status import Status
 from flowcomp.output.events import describe_changes
-from flowcomp.station import requests
+from flowcomp.station import entry_parser
 from flowcomp.station.alarm_list import Alarm
+from flowcomp.station.entry_parser import Correcting
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author, Changes, Operator
-from flowcomp.station.requests import Correcting
 
 MAX_NAME_LENGTH, MAX_REASON_LENGTH = 100, 500
 _NEXT_ROW_S = 5.0  # how long an answer waits for the entry to take effect
@@ -62,7 +62,7 @@ class Desk:
                 raise InputError("no such alarm is waiting to be acknowledged")
             return Request(owner, Acknowledging(alarms), _checked(author, False))
         run = self.run(name, what)
-        entry = requests.parse(what, text, run)
+        entry = entry_parser.parse(what, text, run)
         needs_reason = isinstance(entry, Settle | Maintenance | Correcting)
         return Request(run, entry, _checked(author, needs_reason))
 
