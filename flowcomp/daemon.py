@@ -17,7 +17,7 @@ from collections.abc import Callable, Coroutine, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flowcomp.config.endpoints import Endpoint
+from flowcomp.common.endpoints import Endpoint
 from flowcomp.config.field_models import SerialLine
 from flowcomp.config.loader import Broker, Config, load_config
 from flowcomp.errors import InputError, JobError

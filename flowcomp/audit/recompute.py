@@ -8,7 +8,8 @@ from flowcomp.audit import compare, counts
 from flowcomp.audit.chain import AuditError, Findings, Vouched
 from flowcomp.audit.tables import block_problem
 from flowcomp.audit.zones import StoredBounds
-from flowcomp.metering import balance, calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import balance, totals
 from flowcomp.metering.periods import KINDS, Period
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.metering.run import calculate, close
@@ -22,9 +23,9 @@ from flowcomp.store.reader import Group, LogReader
 
 def _time(time_ms: float, zone: str) -> str:
     try:
-        return calendar.iso(int(time_ms), zone)
+        return dates.iso(int(time_ms), zone)
     except ZoneInfoNotFoundError:
-        return calendar.iso(int(time_ms), "UTC")
+        return dates.iso(int(time_ms), "UTC")
 
 
 def _moved(a: totals.Totals, b: totals.Totals) -> totals.Totals:

@@ -12,8 +12,9 @@ from flowcomp.audit import compare, counts, proof_file
 from flowcomp.audit.corrections import Stretch, recompute
 from flowcomp.audit.proof_file import UnsoundError
 from flowcomp.audit.zones import is_plausible
+from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering import calendar, totals
+from flowcomp.metering import totals
 from flowcomp.metering.amendment import Amendment
 from flowcomp.metering.periods import KINDS, Bounds, Period, by_zone_rules
 from flowcomp.metering.spec import RULES
@@ -25,7 +26,7 @@ from flowcomp.store.encoding import Record
 from flowcomp.store.keys import fingerprint_of
 from flowcomp.store.signatures import digest_of, signed_statement
 
-_LONGEST_MS = 3 * 366 * calendar.DAY_MS  # of the rows' times, which bounds the hours to be closed
+_LONGEST_MS = 3 * 366 * dates.DAY_MS  # of the rows' times, which bounds the hours to be closed
 _MOST_CORRECTIONS = 100
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from zoneinfo import ZoneInfoNotFoundError
 
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.errors import JobError
-from flowcomp.metering.calendar import HOUR_MS
 from flowcomp.metering.periods import by_zone_rules
 from flowcomp.metering.spec import RULES
 from flowcomp.store.contents import StoredRun

@@ -9,9 +9,9 @@ from typing import Any, TextIO, TypeVar
 
 import click
 
+from flowcomp.common import dates
+from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.errors import InputError
-from flowcomp.metering import calendar
-from flowcomp.metering.calendar import EARLIEST_MS, LATEST_MS
 from flowcomp.metrology.arrays import STANDARD_ATMOSPHERE_MPA
 from flowcomp.metrology.units import PRESSURES, Kind, parse_quantity
 from flowcomp.output.files import aligned, without_nan
@@ -56,7 +56,7 @@ class QuantityType(click.ParamType):  # type: ignore[type-arg]
 def time_span(since: str | None, until: str | None, zone: str) -> tuple[int, int]:
     def read(option: str, text: str) -> int:
         try:
-            return calendar.parse_time(text, zone)
+            return dates.parse_time(text, zone)
         except InputError as error:
             raise InputError(f"{option}: {error}") from None
 

@@ -19,7 +19,7 @@ from string import Template
 import click
 
 from flowcomp.cli import demo_history
-from flowcomp.config.endpoints import CannotListenError
+from flowcomp.common.endpoints import CannotListenError
 from flowcomp.config.loader import load_config
 from flowcomp.config.passwords import hash_password
 from flowcomp.daemon import Daemon

@@ -6,8 +6,8 @@ import click
 
 from flowcomp.audit.proof import make_proof
 from flowcomp.cli import common
+from flowcomp.common import dates
 from flowcomp.errors import InputError
-from flowcomp.metering import calendar
 from flowcomp.metering.periods import KINDS
 from flowcomp.output.files import open_output
 from flowcomp.store.contents import StoredRun
@@ -20,9 +20,9 @@ def _record(log: LogReader, run: StoredRun, kind: str, number: int | None, at: s
     elif at and not number:
         if kind == "day" and len(at) == len("2026-03-01"):
             at += f"T{run.spec.contract_hour:02}:00"  # the day that begins on that date
-        time_ms = calendar.parse_time(at, run.spec.timezone)
-        from_ms = calendar.EARLIEST_MS if kind == "batch" else time_ms - 2 * calendar.DAY_MS
-        periods = log.periods(run.id, kind, from_ms, time_ms + calendar.DAY_MS)
+        time_ms = dates.parse_time(at, run.spec.timezone)
+        from_ms = dates.EARLIEST_MS if kind == "batch" else time_ms - 2 * dates.DAY_MS
+        periods = log.periods(run.id, kind, from_ms, time_ms + dates.DAY_MS)
         spans = {seq: ((p.start_ms, p.end_ms), p.due or (0, 0)) for seq, _, p in periods}
         found = [seq for seq, ((start, end), _) in spans.items() if start <= time_ms < end]
         found = found or [seq for seq, (_, (start, end)) in spans.items() if start <= time_ms < end]

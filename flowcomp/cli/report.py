@@ -7,8 +7,9 @@ from typing import TextIO
 import click
 
 from flowcomp.cli import common
+from flowcomp.common import dates
 from flowcomp.errors import InputError
-from flowcomp.metering import calendar, totals
+from flowcomp.metering import totals
 from flowcomp.metering.group import compared_total
 from flowcomp.metering.periods import DIFFERENCE_OF, KINDS, Period
 from flowcomp.metering.results import (
@@ -99,7 +100,7 @@ def _note_what_is_missing(listed: list[Listed]) -> None:
         is_apart = any(opening.get(n, 0) != closing.get(n, 0) for n in after.period.quantities)
         if before.run is run and is_apart:
             times = (before.period.end_ms, after.period.start_ms)
-            start, end = (calendar.iso(time_ms, run.spec.timezone) for time_ms in times)
+            start, end = (dates.iso(time_ms, run.spec.timezone) for time_ms in times)
             common.note(
                 f"warning: {run.name}: the totals moved between {start} and {end}, "
                 f"and no {after.period.kind} holds that; 'flowcomp audit' says why"
@@ -117,7 +118,7 @@ def _write_events(
     rows = [
         (
             str(e.seq),
-            calendar.iso(e.time_ms, zone),
+            dates.iso(e.time_ms, zone),
             e.run,
             e.name,
             describe_event(e.name, e.details),

@@ -11,8 +11,8 @@ from flowcomp.audit.joints import joints
 from flowcomp.audit.proof_file import UnsoundError
 from flowcomp.audit.verify import Verified, verify
 from flowcomp.cli import common
+from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering import calendar
 from flowcomp.metrology.shown_units import PRESETS
 from flowcomp.output.events import describe_public_event
 from flowcomp.output.files import aligned, open_output
@@ -83,7 +83,7 @@ def _report(proof: Verified, tickets: list[dict[str, Any]], is_pinned: bool) -> 
         len(proof.events) > _LISTED_EVENTS
     )
     for event in proof.events[-_LISTED_EVENTS:]:
-        yield f"  {calendar.iso(event['time_ms'], zone)} {describe_public_event(event)}"
+        yield f"  {dates.iso(event['time_ms'], zone)} {describe_public_event(event)}"
     checked = ["its signature holds", f"its {proof.rows} rows of readings give these figures"]
     checked += ["the counter balances"] * bool(proof.period.balance)
     yield f"SOUND: {', and '.join(checked)}."

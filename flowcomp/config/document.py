@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from flowcomp.common.text_encoding import detect_encoding
 from flowcomp.errors import InputError
-from flowcomp.tables.text import detect_encoding
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 16

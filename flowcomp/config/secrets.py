@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
+from flowcomp.common.text_encoding import detect_encoding
 from flowcomp.config.document import Document, Problem
 from flowcomp.config.station_models import MIN_PASSWORD, Settings, Web
-from flowcomp.tables.text import detect_encoding
 
 _MAX_FILE_BYTES = 1000
 _NOT_STORED = "(not stored)"

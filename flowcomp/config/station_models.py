@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, WithJsonSchema, create_model, model_validator
 
-from flowcomp.config.endpoints import Endpoint, parse_endpoint
+from flowcomp.common.endpoints import Endpoint, parse_endpoint
 from flowcomp.config.field_models import MAX_DEVICES, Bus, Device, SerialLine
 from flowcomp.config.groups import Group
 from flowcomp.config.map_models import OwnMap

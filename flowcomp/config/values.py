@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from flowcomp.config.endpoints import Endpoint, parse_endpoint
+from flowcomp.common.endpoints import Endpoint, parse_endpoint
 from flowcomp.errors import InputError, nearest
 from flowcomp.metering.keys import text_of
 from flowcomp.metrology import units

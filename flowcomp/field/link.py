@@ -8,7 +8,7 @@ from typing import Any
 
 import serial
 
-from flowcomp.config.endpoints import Endpoint
+from flowcomp.common.endpoints import Endpoint
 from flowcomp.config.field_models import Bus
 from flowcomp.errors import JobError
 from flowcomp.modbus.serial_line import open_serial

@@ -9,8 +9,8 @@
 
 from dataclasses import dataclass, field, replace
 
+from flowcomp.common.dates import EARLIEST_MS, HOUR_MS
 from flowcomp.metering.balance import PENDING
-from flowcomp.metering.calendar import EARLIEST_MS, HOUR_MS
 from flowcomp.metering.periods import GAP_S, Bounds, Period, lasting
 from flowcomp.metering.spec import Terms
 from flowcomp.metering.status import Mark

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
+from flowcomp.common import dates
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering import calendar
 from flowcomp.metering.cases import in_force
 from flowcomp.metering.inputs import INPUT_KINDS, Window
 from flowcomp.metering.meters.base import CEILING_PER_H
@@ -168,7 +168,7 @@ class Maintenance:
             for one in spec.entries.maintenance
         ]
         if span_ms:
-            ends = calendar.iso((state.time.time_ms + span_ms) // 1000 * 1000, spec.timezone)
+            ends = dates.iso((state.time.time_ms + span_ms) // 1000 * 1000, spec.timezone)
             new = Window(input=self.input, from_ms=now_ms, until_ms=now_ms + span_ms, ends=ends)
             if self.input:
                 self._check_input(spec, math.nan if self.value is None else self.value)

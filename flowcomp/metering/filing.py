@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.metering.archive import Archiver
 from flowcomp.metering.booking import Increments
-from flowcomp.metering.calendar import DAY_MS, HOUR_MS
 from flowcomp.metering.periods import GAP_S
 from flowcomp.metering.readings import Readings
 from flowcomp.metering.status import Mark, Status

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 
-from flowcomp.metering import calendar
+from flowcomp.common import dates
 from flowcomp.metering.balance import Balance, balance_of
 from flowcomp.metering.budget import EFFECT, UNCERTAINTY_OF, UNKNOWN, Budget, budget_of
 from flowcomp.metering.results import AVERAGED, INDICATED, SHARE, fault, reverse, unresolved
@@ -31,8 +31,8 @@ Bounds = Callable[[str, int, str, int], tuple[int, int]]
 
 def by_zone_rules(kind: str, time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
     if kind == "hour":
-        return calendar.hour_around(time_ms, zone)
-    return calendar.day_around(time_ms, zone, contract_hour)
+        return dates.hour_around(time_ms, zone)
+    return dates.day_around(time_ms, zone, contract_hour)
 
 
 @cache

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowcomp.common.dates import EARLIEST_MS
 from flowcomp.metering import timeline
 from flowcomp.metering.archive import Archiver
 from flowcomp.metering.balance import PENDING
 from flowcomp.metering.booking import book
-from flowcomp.metering.calendar import EARLIEST_MS
 from flowcomp.metering.closing import Closing, with_pending
 from flowcomp.metering.correction import correct
 from flowcomp.metering.filing import Filing

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from flowcomp.metering import calendar
-from flowcomp.metering.calendar import DAY_MS, EARLIEST_MS
+from flowcomp.common import dates
+from flowcomp.common.dates import DAY_MS, EARLIEST_MS
 from flowcomp.metering.periods import KINDS, Period
 from flowcomp.metering.status import describe, published
 from flowcomp.output.files import without_nan
@@ -39,7 +39,7 @@ def live(station: Station) -> list[Message]:
         status = station.run_status(run)
         heading = {
             "run": name,
-            "time": calendar.iso(run.time_ms, run.spec.timezone),
+            "time": dates.iso(run.time_ms, run.spec.timezone),
             "time_ms": run.time_ms,
         }
         state = {"cycle": station.cycles, **published(status), "status_text": describe(status)}

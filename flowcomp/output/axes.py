@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowcomp.metering import calendar
-from flowcomp.metering.calendar import DAY_MS, HOUR_MS
+from flowcomp.common import dates
+from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.metrology.arrays import Floats
 
 _STEPS_MS = [1000 * s for s in (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800)]
@@ -68,7 +68,7 @@ class TimeAxis:
         step_ms = next((s for s in _STEPS_MS if s * _TICKS >= self.shown_ms), _STEPS_MS[-1])
         grain_ms, found = min(step_ms, DAY_MS), []
         for start, end in list(pairwise(self._edges_ms.astype(np.int64).tolist()))[::2]:
-            offset_ms = int(calendar.offsets_ms(np.array([start]), zone)[0])
+            offset_ms = int(dates.offsets_ms(np.array([start]), zone)[0])
             for local_ms in range(
                 -(-(start + offset_ms) // grain_ms) * grain_ms, end + offset_ms + 1, grain_ms
             ):
@@ -79,7 +79,7 @@ class TimeAxis:
 
 def _label(local_ms: int, step_ms: int) -> str | None:
     """None where this day has no tick."""
-    moment, days = calendar.local(local_ms, "UTC"), step_ms // DAY_MS
+    moment, days = dates.local(local_ms, "UTC"), step_ms // DAY_MS
     if days >= 30:
         is_round = moment.day == 1 and (moment.month - 1) % (days // 30) == 0
         return f"{moment:%b %Y}" if is_round else None

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple, TextIO
 
-from flowcomp.metering import calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import totals
 from flowcomp.metering.balance import Balance
 from flowcomp.metering.budget import UNCERTAINTY_OF
 from flowcomp.metering.periods import DIFFERENCE_OF, UNCOVERED, Period
@@ -71,8 +72,8 @@ def figures(period: Period, run: str, zone: str, decimals: int = 9) -> dict[str,
     """An amount is the difference of the totals as printed, so printed hours add up to days."""
     zone = period.terms.timezone if period.terms else zone
     found = {
-        "time": calendar.iso(period.start_ms, zone),
-        "end": calendar.iso(period.end_ms, zone),
+        "time": dates.iso(period.start_ms, zone),
+        "end": dates.iso(period.end_ms, zone),
         **{name: str(word) for name, word in published(period.status).items()},
         "flowing_s": f"{period.flowing_s:.3f}",
         "gap_s": f"{period.gap_s:.3f}",

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from flowcomp.metering import calendar
+from flowcomp.common import dates
 from flowcomp.metering.inputs import INPUT_KINDS, first_good, usable_readings
 from flowcomp.metering.readings import Readings
 from flowcomp.metering.results import LATER_ROW_NAMES, ROW_NAMES
@@ -59,13 +59,11 @@ _ROWS_AT_ONCE = 8192
 
 def _iso_times(time_ms: Ints, zone: str) -> Text:
     """ISO 8601 with the zone's offset, and with milliseconds where a time has any."""
-    offsets = calendar.offsets_ms(time_ms, zone)
+    offsets = dates.offsets_ms(time_ms, zone)
     local = as_text((time_ms + offsets).astype("datetime64[ms]").astype("S23"))
     local[time_ms % 1000 == 0, 19:] = 0
     _, firsts, which = np.unique(offsets, return_index=True, return_inverse=True)
-    endings = [
-        calendar.iso(ms // 1000 * 1000, zone)[19:].encode() for ms in time_ms[firsts].tolist()
-    ]
+    endings = [dates.iso(ms // 1000 * 1000, zone)[19:].encode() for ms in time_ms[firsts].tolist()]
     return np.hstack([local, as_text(endings)[which]])
 
 

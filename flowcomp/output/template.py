@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from flowcomp.common.text_encoding import detect_encoding
 from flowcomp.errors import InputError
-from flowcomp.tables.text import detect_encoding
 
 BUILT_IN = Path(__file__).with_name("ticket.html")
 MAX_BYTES = 2_000_000  # room for a logo

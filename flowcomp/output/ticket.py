@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from flowcomp.metering import calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import totals
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.meters import differential
 from flowcomp.metering.periods import DIFFERENCE_OF, INTERPOLATED, Period, lasting
@@ -288,7 +289,7 @@ def ticket(
             "number": revision.number,
             "by": revision.by,
             "reason": revision.reason,
-            "time": calendar.iso(revision.made_ms // 1000 * 1000, zone),
+            "time": dates.iso(revision.made_ms // 1000 * 1000, zone),
             "changes": revision.changes,
             "original_record": record,
         },

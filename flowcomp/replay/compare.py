@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering import calendar
+from flowcomp.common import dates
 from flowcomp.metering.results import ALL_ROW_NAMES, BY_NAME, MAIN_TOTALS, amount_name
 from flowcomp.metering.run import Results
 from flowcomp.metering.status import Status
@@ -115,7 +115,7 @@ class Comparison:
         outside = [row for row in self._worst if row[0] > self._tolerance]
         worst = [
             (
-                f"  {calendar.iso(time_ms, zone)}",
+                f"  {dates.iso(time_ms, zone)}",
                 f"{a:.9g}",
                 f"{b:.9g}",
                 f"{(a / b - 1) * 100:+.4f} %" if b else "-",

@@ -5,7 +5,8 @@ from collections import deque
 import numpy as np
 
 from flowcomp.audit.compare import TOLERANCE
-from flowcomp.metering import calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import totals
 from flowcomp.metering.periods import Period
 from flowcomp.metering.results import MAIN_TOTALS, amount_name
 from flowcomp.metering.run import Results
@@ -91,7 +92,7 @@ class Differences:
         kind = kind or "hour"
         kind = kind if len(self._listed[kind]) <= _LISTED[kind] else "day"
         rows = [
-            (f"  {calendar.iso(period.start_ms, zone)}", name, *figures)
+            (f"  {dates.iso(period.start_ms, zone)}", name, *figures)
             for period, old in self._listed[kind]
             for name, figures in zip(NAMES, triples(period, old, 3), strict=True)
             if figures[0]

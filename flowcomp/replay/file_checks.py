@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.errors import Doubt, InputError
-from flowcomp.metering.calendar import DAY_MS, HOUR_MS
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.inputs import DIFFERENTIAL
 from flowcomp.replay import flow_form

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from flowcomp.common import dates
 from flowcomp.errors import Doubt
-from flowcomp.metering import calendar, totals
+from flowcomp.metering import totals
 from flowcomp.metering.inputs import DIFFERENTIAL
 from flowcomp.metering.meters import meter_of
 from flowcomp.metering.readings import Readings
@@ -126,8 +127,8 @@ def _interval_ms(flow: Series, plan: Plan) -> float:
         )
     plan.tally.notes.append(f"an interval is {_span_text(seconds)} (--interval)")
     station = plan.setup.station
-    hour = calendar.local(int(flow.first_ms), station.timezone).hour
-    if seconds * 1000 >= calendar.DAY_MS and hour != station.contract_hour:
+    hour = dates.local(int(flow.first_ms), station.timezone).hour
+    if seconds * 1000 >= dates.DAY_MS and hour != station.contract_hour:
         plan.tally.warn(
             f"the intervals turn at {hour:02}:00 and the days at {station.contract_hour:02}:00, "
             f"so each is shared between two days; --set contract_hour={hour} avoids that"

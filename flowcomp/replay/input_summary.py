@@ -1,6 +1,6 @@
 """What was understood, as the summary's first lines."""
 
-from flowcomp.metering import calendar
+from flowcomp.common import dates
 from flowcomp.metering.inputs import INPUT_KINDS
 from flowcomp.metering.spec import RunSpec
 from flowcomp.metrology.units import AT_BASE
@@ -36,7 +36,7 @@ def _time_line(plan: Plan, table: Table, first_ms: int, has_offset: bool) -> str
     form += ", as intervals" * table.time.gives_intervals
     in_zone = "with their own offset" if has_offset else f"taken as {zone} (--timezone)"
     of_file = f" of {table.name}" * (len(plan.tables) > 1)
-    begins = f"the first that is used is {calendar.iso(first_ms, zone)}"
+    begins = f"the first that is used is {dates.iso(first_ms, zone)}"
     return f"times from {names}{of_file}, like '{first}': {form}, {in_zone}; {begins}"
 
 

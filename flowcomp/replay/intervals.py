@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.calendar import DAY_MS, HOUR_MS
+from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.metrology.arrays import Floats
 from flowcomp.tables.options import Tally
 from flowcomp.tables.series import Series

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TextIO
 
-from flowcomp.metering import calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import totals
 from flowcomp.metering.budget import Budget
 from flowcomp.metering.periods import Period
 from flowcomp.metering.results import MAIN_TOTALS
@@ -98,7 +99,7 @@ class Replay:
         return totals.minus(self._state.totals, self._start.totals)
 
     def summary(self, tally: Tally) -> list[str]:
-        span = [calendar.iso(time_ms, self._zone) for time_ms in self._stream.span_ms]
+        span = [dates.iso(time_ms, self._zone) for time_ms in self._stream.span_ms]
         quantities = {name for spec in self._stream.specs for name in spec.quantities}
         lines = self.found.lines(tally, span, self.passed, quantities)
         if self._budgets and not self._stream.is_our_log:

@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from flowcomp.metering.calendar import DAY_MS
+from flowcomp.common.dates import DAY_MS
 from flowcomp.metering.results import BY_NAME, MAIN_TOTALS, RATE_OF
 from flowcomp.metering.run import Results
 from flowcomp.metering.status import MEANINGS, Status, names

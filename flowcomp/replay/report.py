@@ -2,7 +2,8 @@
 
 from html import escape
 
-from flowcomp.metering import calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import totals
 from flowcomp.metering.periods import Period
 from flowcomp.metering.results import BY_NAME, TOTALS
 from flowcomp.output.display import Display
@@ -14,7 +15,7 @@ from flowcomp.replay.plots import Plots
 from flowcomp.replay.stream import Stream
 
 _MOST_PERIODS = 1000
-_HOURS_UP_TO_MS = 3 * calendar.DAY_MS
+_HOURS_UP_TO_MS = 3 * dates.DAY_MS
 _MEANS = {"temperature_C": 2, "pressure_abs_MPa": 4}  # with their decimals
 
 
@@ -51,7 +52,7 @@ class Report:
             return
         self._periods.append(
             [
-                f"{calendar.local(period.start_ms, self._spec.timezone):%Y-%m-%d %H:%M}",
+                f"{dates.local(period.start_ms, self._spec.timezone):%Y-%m-%d %H:%M}",
                 *(
                     _amount(passed.get(name, 0)) * (name in period.quantities)
                     for name in self._quantities
@@ -68,7 +69,7 @@ class Report:
 
     def _head(self, replay: Replay, warnings: list[str]) -> str:
         spec, passed, found = self._spec, self._display.totals(replay.passed), replay.found
-        first, last = (calendar.local(ms, spec.timezone) for ms in self._stream.span_ms)
+        first, last = (dates.local(ms, spec.timezone) for ms in self._stream.span_ms)
         span = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, {spec.timezone}"
         html = f"<p>{escape(span)}. {escape(spec.basis)}.</p>"
         rows = [

@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from flowcomp.metering import calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import totals
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.metering.run import Results
 from flowcomp.metering.status import MEANINGS, names
@@ -32,7 +33,7 @@ class Summary:
             self._notices[name] += 1
             self._gap_s += details.get("seconds", 0)
             if self._notices[name] <= LISTED:
-                time = calendar.iso(int(block.readings.time_ms[row]), block.spec.timezone)
+                time = dates.iso(int(block.readings.time_ms[row]), block.spec.timezone)
                 self._listed[name].append(f"  {time}: {describe_event(name, details)}")
         for name in results.values.keys() & _RANGED:
             low, high = self._ranges.get(name, (np.inf, -np.inf))

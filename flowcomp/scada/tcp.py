@@ -7,11 +7,11 @@ import struct
 from collections.abc import Awaitable, Callable, Iterable
 from typing import cast
 
-from flowcomp.config.endpoints import Endpoint
+from flowcomp.common.endpoints import Endpoint
+from flowcomp.common.listener import Listener, OnChange
 from flowcomp.config.station_models import Scada
 from flowcomp.config.values import Network
 from flowcomp.modbus.codes import MAX_PDU_BYTES, ExceptionCode
-from flowcomp.scada.listener import Listener, OnChange
 from flowcomp.scada.protocol import (
     WRITE_FUNCTIONS,
     Snapshot,

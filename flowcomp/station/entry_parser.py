@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from flowcomp.common import dates
 from flowcomp.config.element_models import as_differential, parse_length_m
 from flowcomp.config.run_models import parse_factor
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering import calendar
 from flowcomp.metering.amendment import Amendment
 from flowcomp.metering.entries import (
     LONGEST_MAINTENANCE_S,
@@ -92,7 +92,7 @@ def _which(kind: str, text: str, spec: RunSpec) -> Which:
         return Which(kind, int(text))
     if kind == "day" and len(text) == len("2026-03-01"):
         text += f"T{spec.contract_hour:02}:00"  # the day that begins on that date
-    return Which(kind, calendar.parse_time(text, spec.timezone))
+    return Which(kind, dates.parse_time(text, spec.timezone))
 
 
 def _correct(text: str, spec: RunSpec) -> Correcting:

@@ -15,8 +15,8 @@ import struct
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering import calendar
 from flowcomp.metering.results import BY_NAME
 from flowcomp.station.entry_handler import Desk
 from flowcomp.station.live_run import LiveRun
@@ -38,7 +38,7 @@ def _account(connection: Any) -> str:
 
 def _open_cases(run: LiveRun) -> list[str]:
     lines = [
-        f"case {case.number}, {calendar.iso(case.time_ms, run.spec.timezone)}: "
+        f"case {case.number}, {dates.iso(case.time_ms, run.spec.timezone)}: "
         f"{case.amount:.9g} {BY_NAME[case.quantity].unit}, as {case.why}"
         for case in run.open_cases()
     ]

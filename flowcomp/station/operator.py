@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from flowcomp.audit.corrections import revise
+from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering import calendar
 from flowcomp.metering.amendment import Amendment
 from flowcomp.metering.cases import in_force, settled_amount
 from flowcomp.metering.entries import BatchEnd, Entry
@@ -89,7 +89,7 @@ def _in_force(spec: RunSpec, state: RunState) -> dict[str, object]:
 def _title(period: Period, zone: str) -> str:
     if period.kind == "batch":
         return f"batch {period.batch}"
-    return f"the {period.kind} from {calendar.iso(period.start_ms, zone)}"
+    return f"the {period.kind} from {dates.iso(period.start_ms, zone)}"
 
 
 def _amounts(period: Period) -> dict[str, object]:
@@ -197,7 +197,7 @@ class Operator:
     ) -> tuple[Period, Correction]:
         """Runs on a thread. Also returns the period as it last stood."""
         with read_log(self.station.config.log_path) as log:
-            span = (which.at - 2 * calendar.DAY_MS, which.at + 1) if which.kind != "batch" else ()
+            span = (which.at - 2 * dates.DAY_MS, which.at + 1) if which.kind != "batch" else ()
             found = [one for one in log.periods(run.id, which.kind, *span) if which.holds(one[2])]
             if not found:
                 raise InputError(f"no such {which.kind} has closed; 'flowcomp report' lists them")
@@ -207,7 +207,7 @@ class Operator:
                 )
             ((seq, hash, original),) = found
             if original.due and which.at == original.due[0] and original.end_ms < original.due[1]:
-                end = calendar.iso(original.end_ms, run.spec.timezone)
+                end = dates.iso(original.end_ms, run.spec.timezone)
                 raise InputError(
                     f"that {which.kind} has several records, as its first was closed at {end}; "
                     "name one by a later time within it, to the second"

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from flowcomp.common import dates
 from flowcomp.config.loader import text_fingerprint
-from flowcomp.metering import calendar, totals
+from flowcomp.metering import totals
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.periods import Period
 from flowcomp.metering.readings import Readings
@@ -188,7 +189,7 @@ def _period_body(period: Period, run_name: str, zone: str) -> dict[str, Any]:
     if period.balance:
         body["balance"] = {n: totals.to_text(x, 9) for n, x in period.balance._asdict().items()}
     zone = period.terms.timezone if period.terms else zone
-    start, end = (calendar.iso(time_ms, zone) for time_ms in (period.start_ms, period.end_ms))
+    start, end = (dates.iso(time_ms, zone) for time_ms in (period.start_ms, period.end_ms))
     return {"run": run_name, "start": start, "end": end, "timezone": zone, **body}
 
 

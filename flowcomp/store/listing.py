@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.config.loader import units_in
 from flowcomp.metering import group
-from flowcomp.metering.calendar import EARLIEST_MS, LATEST_MS
 from flowcomp.metering.periods import Period
 from flowcomp.metering.status import Status
 from flowcomp.metering.totals import minus, plus

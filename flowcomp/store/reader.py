@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.errors import InputError, JobError, suggest
-from flowcomp.metering.calendar import EARLIEST_MS, LATEST_MS
 from flowcomp.metering.periods import Period
 from flowcomp.metering.spec import RunSpec
 from flowcomp.metrology.arrays import Floats

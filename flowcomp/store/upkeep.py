@@ -3,7 +3,7 @@
 import shutil
 import sqlite3
 
-from flowcomp.metering.calendar import EARLIEST_MS, HOUR_MS
+from flowcomp.common.dates import EARLIEST_MS, HOUR_MS
 from flowcomp.store import retention
 from flowcomp.store.log_file import LogFile
 from flowcomp.store.retention import Retention

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from flowcomp.common.dates import EARLIEST_MS
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering.calendar import EARLIEST_MS
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.store import encoding, recovery

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from flowcomp.common.text_encoding import detect_encoding
 from flowcomp.errors import InputError
 from flowcomp.metrology.arrays import Ints, Mask
-from flowcomp.tables.text import detect_encoding
 
 Bytes = NDArray[np.uint8]
 _UNIT_SEPARATOR = "\x1f"

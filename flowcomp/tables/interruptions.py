@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from flowcomp.common.dates import DAY_MS
 from flowcomp.errors import InputError
-from flowcomp.metering.calendar import DAY_MS
 from flowcomp.metrology.arrays import Ints, Mask
 from flowcomp.tables.cells import Rows
 from flowcomp.tables.columns import fold, split_unit

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
+from flowcomp.common.text_encoding import detect_encoding
 from flowcomp.errors import InputError
 from flowcomp.tables.options import FileOptions
-from flowcomp.tables.text import detect_encoding
 from flowcomp.tables.workbooks.choose import to_text
 
 MAX_LINE_BYTES = 256 * 1024

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from flowcomp.metering.calendar import DAY_MS, HOUR_MS
+from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 from flowcomp.tables import times
 from flowcomp.tables.cells import Cells, Rows, decode

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from flowcomp.metering.calendar import DAY_MS, to_ms
+from flowcomp.common.dates import DAY_MS, to_ms
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 from flowcomp.tables.cells import Bytes, Cells, decode
 

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from flowcomp.common import dates
+from flowcomp.common.dates import DAY_MS, HOUR_MS, offsets_ms
 from flowcomp.errors import Doubt
-from flowcomp.metering import calendar
-from flowcomp.metering.calendar import DAY_MS, HOUR_MS, offsets_ms
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 
 # Short names that mean one thing wherever logs are kept, in hours. CST, IST and AST do not.
@@ -120,7 +120,7 @@ def find_autumn(local_ms: Ints, columns: list[Floats]) -> int | None:
     steps = np.diff(local_ms) * _direction(local_ms)
     back = np.flatnonzero(steps <= 0).tolist()
     for row in back if len(back) < min(20, steps.size / 2) else ():
-        moment, spacing_ms = calendar.local(int(local_ms[row]), "UTC"), np.median(steps)
+        moment, spacing_ms = dates.local(int(local_ms[row]), "UTC"), np.median(steps)
         in_season = moment.month in (3, 4, 9, 10, 11) and moment.weekday() == 6 and moment.hour <= 3
         repeated = steps[row] == 0 and all(column[row] == column[row + 1] for column in columns)
         if in_season and not repeated and abs(spacing_ms - steps[row] - HOUR_MS) <= spacing_ms / 2:

@@ -3,8 +3,8 @@
 from functools import lru_cache
 from typing import Any
 
+from flowcomp.common import dates
 from flowcomp.errors import InputError
-from flowcomp.metering import calendar
 from flowcomp.metering.entries import Composition, Constants, Entry
 from flowcomp.metering.inputs import IMPURITIES, INPUT_KINDS
 from flowcomp.metering.results import BY_NAME
@@ -27,7 +27,7 @@ def standing(run: LiveRun) -> dict[str, Any]:
         "cases": [
             {
                 "number": case.number,
-                "time": calendar.iso(case.time_ms, run.spec.timezone),
+                "time": dates.iso(case.time_ms, run.spec.timezone),
                 "amount": case.amount,
                 "unit": BY_NAME[case.quantity].unit,
                 "why": case.why,

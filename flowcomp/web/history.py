@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from flowcomp.audit.proof import make_proof
+from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering import calendar
 from flowcomp.output import periods
 from flowcomp.output.events import describe_event
 from flowcomp.output.template import render
@@ -70,7 +70,7 @@ def events(log: LogReader, zone: str, limit: int) -> list[dict[str, Any]]:
     return [
         {
             "record": event.seq,
-            "time": calendar.iso(event.time_ms, zone),
+            "time": dates.iso(event.time_ms, zone),
             "run": event.run,
             "event": event.name,
             "text": describe_event(event.name, event.details),

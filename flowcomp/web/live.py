@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any
 
+from flowcomp.common import dates
 from flowcomp.config.station_models import Units
-from flowcomp.metering import calendar
 from flowcomp.metering.status import MEANINGS, names, published
 from flowcomp.metering.watch import INPUT_MEANINGS
 from flowcomp.metrology.datafiles import fingerprint
@@ -101,7 +101,7 @@ def status(
         "chain_length": station.log.head[0],
         "chain_head": station.log.head[1],
         "timezone": settings.timezone,
-        "time": calendar.iso(station.time_ms, settings.timezone),
+        "time": dates.iso(station.time_ms, settings.timezone),
         "live": is_cycling(station),
         "cycle": station.cycles,
         "cycle_s": settings.cycle_s,
@@ -121,7 +121,7 @@ def status(
         "alarms": [
             vars(one)
             | {
-                "since": calendar.iso(one.since_ms, settings.timezone),
+                "since": dates.iso(one.since_ms, settings.timezone),
                 "meaning": STATION_MEANINGS[one.name],
             }
             for one in station.alarm_list.all

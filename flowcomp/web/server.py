@@ -15,12 +15,12 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from flowcomp.config.endpoints import Endpoint, is_loopback
+from flowcomp.common.endpoints import Endpoint, is_loopback
+from flowcomp.common.listener import HANDSHAKE_S, Listener, OnChange
 from flowcomp.errors import JobError
 from flowcomp.metering.periods import KINDS
 from flowcomp.metering.results import BY_NAME
 from flowcomp.output.files import without_nan
-from flowcomp.scada.listener import HANDSHAKE_S, Listener, OnChange
 from flowcomp.scada.protocol import Snapshot
 from flowcomp.station.alarms import StationStatus
 from flowcomp.station.entry_handler import Desk

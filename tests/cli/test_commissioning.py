@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from flowcomp.config.endpoints import Endpoint, cannot_listen
+from flowcomp.common.endpoints import Endpoint, cannot_listen
 from flowcomp.modbus.serial_line import _explain
 from tests.rig import OIL, POINTS, oil_run, table
 

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import pytest
 
-from flowcomp.config.endpoints import Endpoint
+from flowcomp.common.endpoints import Endpoint
+from flowcomp.common.listener import Listener
 from flowcomp.errors import JobError
-from flowcomp.scada.listener import Listener
 from flowcomp.station.alarms import StationStatus
 from flowcomp.store import mounts
 from flowcomp.web.server import MAX_CONNECTIONS

@@ -3,7 +3,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from flowcomp.metering import calendar, totals
+from flowcomp.common import dates
+from flowcomp.metering import totals
 from flowcomp.metering.status import Status
 from flowcomp.output.periods import figures
 from tests.desk import START_MS, make_spec, ms, run_rows
@@ -30,7 +31,7 @@ def test_hours_add_up_to_the_day_exactly(zone, start, hours):
     )
     day = next(period for period in results.closed if period.kind == "day")
     inside = [p for p in results.closed if p.kind == "hour" and p.end_ms <= day.end_ms]
-    assert (len(inside), calendar.iso(day.start_ms, zone)) == (hours, start)
+    assert (len(inside), dates.iso(day.start_ms, zone)) == (hours, start)
     for name in ("volume_m3", "mass_kg"):
         printed = [Decimal(figures(period, "", zone, 3)[name]) for period in (day, *inside)]
         assert printed[0] == sum(printed[1:]) > 0

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flowcomp.config.endpoints import Endpoint
+from flowcomp.common.endpoints import Endpoint
 from flowcomp.config.station_models import Scada
 from flowcomp.scada.protocol import Snapshot, respond
 from flowcomp.scada.tcp import TcpServer

@@ -6,7 +6,7 @@ step between them is unresolved.
 
 from dataclasses import dataclass
 
-from flowcomp.metering.calendar import DAY_MS
+from flowcomp.common.dates import DAY_MS
 from flowcomp.metering.counting.memory import Limits
 from flowcomp.metering.spec import Terms
 from flowcomp.metrology.units import Kind

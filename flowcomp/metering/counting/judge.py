@@ -10,7 +10,7 @@ The *anchor* is the last reading that is accounted for.
 
 from itertools import pairwise
 
-from flowcomp.metering.calendar import DAY_MS
+from flowcomp.common.dates import DAY_MS
 from flowcomp.metering.counting import garbage, speeds, steps
 from flowcomp.metering.counting.grain import Grain
 from flowcomp.metering.counting.knowledge import Counter

@@ -8,7 +8,7 @@ step decides. If it cannot, the least is booked and the difference is unresolved
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from flowcomp.metering.calendar import HOUR_MS
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.metering.counting.pace import SPARSE_MS
 from flowcomp.metering.status import Status
 

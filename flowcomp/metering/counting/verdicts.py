@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.metering import balance
-from flowcomp.metering.calendar import HOUR_MS
 from flowcomp.metering.cases import Case
 from flowcomp.metering.counting.former import Former
 from flowcomp.metering.counting.memory import Move

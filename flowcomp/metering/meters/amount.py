@@ -6,7 +6,7 @@ Time that no interval covers is a gap, and so is an interval whose reading has f
 
 import numpy as np
 
-from flowcomp.metering.calendar import HOUR_MS
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.metering.cases import Case
 from flowcomp.metering.meters.base import Aside, Block, Booking, Meter, meter_factor, rate_flags
 from flowcomp.metering.meters.rate import WILD, is_wild

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.metering import balance
-from flowcomp.metering.calendar import DAY_MS, HOUR_MS
 from flowcomp.metering.counting import owed
 from flowcomp.metering.counting.former import Former, sequel
 from flowcomp.metering.counting.judge import Judge

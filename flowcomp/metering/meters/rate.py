@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from flowcomp.metering.calendar import HOUR_MS
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.metering.cases import Case
 from flowcomp.metering.fluids.base import Values
 from flowcomp.metering.inputs import Inputs

@@ -10,7 +10,7 @@
 
 import numpy as np
 
-from flowcomp.metering import calendar
+from flowcomp.common import dates
 from flowcomp.metering.periods import KINDS, Bounds, Period
 from flowcomp.metering.readings import Readings
 from flowcomp.metering.results import MAIN_TOTALS
@@ -102,7 +102,7 @@ class Archiver:
 
         while True:
             hour, day = self._open["hour"], self._open["day"]
-            stepped_back = time_ms < hour.start_ms - calendar.HOUR_MS
+            stepped_back = time_ms < hour.start_ms - dates.HOUR_MS
             if not stepped_back and time_ms < hour.end_ms:
                 break
             inside_ms = 0 if stepped_back else max(hour.end_ms - from_ms, 0)
@@ -134,7 +134,7 @@ class Archiver:
         start = 0
         while start < count:
             hour = self._open["hour"]
-            earliest_ms = hour.start_ms - calendar.HOUR_MS
+            earliest_ms = hour.start_ms - dates.HOUR_MS
             if in_order and times[start] >= earliest_ms:
                 stop = max(int(times.searchsorted(hour.end_ms)), start)
             else:

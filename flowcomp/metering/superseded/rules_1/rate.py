@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowcomp.metering.calendar import HOUR_MS
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.metering.inputs import Inputs
 from flowcomp.metering.lines import Lines
 from flowcomp.metering.pauses import Pauses

@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 from ssl import SSLContext
 
-from flowcomp.config.endpoints import Endpoint, cannot_listen
+from flowcomp.common.endpoints import Endpoint, cannot_listen
 
 HANDSHAKE_S = 5.0
 _FIRST_TRY_S, _RETRY_S = 1.0, 1.0
