@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from benchmarks.measure import run_measured, temporary_rig
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
 from flowcomp.store.reader import read_log
 from flowcomp.store.trends import trend
 from tests.desk import Desk

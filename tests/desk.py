@@ -12,8 +12,8 @@ from flowcomp.config.runs import Source
 from flowcomp.config.station_models import Station as StationSettings
 from flowcomp.field.decode import Reading
 from flowcomp.field.device import DevicePoller
-from flowcomp.metering import totals
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.ledger import totals
 from flowcomp.metering.run import calculate
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import names

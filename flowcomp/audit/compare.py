@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from flowcomp.metering import totals
-from flowcomp.metering.balance import is_tally
-from flowcomp.metering.budget import EFFECT
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.counter_balance import is_tally
 from flowcomp.metering.results import MAIN_TOTALS
 from flowcomp.metering.run import Results
+from flowcomp.metering.uncertainty.budget import EFFECT
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding
 

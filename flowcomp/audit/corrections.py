@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from flowcomp.audit.zones import StoredBounds
 from flowcomp.errors import InputError
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.periods import Bounds, Period
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.periods.record import Bounds, Period
 from flowcomp.metering.run import calculate, catch_up, close
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun

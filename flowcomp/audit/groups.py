@@ -6,10 +6,10 @@ from itertools import chain
 
 from flowcomp.audit import compare
 from flowcomp.audit.chain import AuditError, Findings, Vouched
-from flowcomp.metering import group
-from flowcomp.metering.periods import KINDS, Part, Period
+from flowcomp.metering.ledger.totals import Totals, minus
+from flowcomp.metering.periods import groups
+from flowcomp.metering.periods.record import KINDS, Part, Period
 from flowcomp.metering.run import calculate
-from flowcomp.metering.totals import Totals, minus
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader
@@ -61,8 +61,8 @@ class GroupAudit:
             theirs = (
                 one for end in (*ends, *by_end) if end <= period.end_ms for one in by_end[end]
             )
-            return not any(_is_same(group.kept(period.terms, one), totals) for one in theirs)
-        known = [group.kept(period.terms, one) for one in self._totals_after(part.member.run, row)]
+            return not any(_is_same(groups.kept(period.terms, one), totals) for one in theirs)
+        known = [groups.kept(period.terms, one) for one in self._totals_after(part.member.run, row)]
         slack = int(max(map(abs, totals.values()), default=0) * compare.TOLERANCE)
         return bool(known) and all(
             compare.difference({"totals": one}, {"totals": totals}, slack) for one in known
@@ -76,7 +76,7 @@ class GroupAudit:
         }:
             return "its parts are not its members'"
         if wrong := compare.difference(
-            group.record(period, period.terms, period.opening), period, 0
+            groups.record(period, period.terms, period.opening), period, 0
         ):
             return wrong.replace("the readings give", "its parts give")
         if self._vouched.breaks:  # its members' records may be among what was lost
@@ -95,12 +95,12 @@ class GroupAudit:
 
     def run(self) -> None:
         state = self._run.state
-        present = group.Tallier(state.tally) if state.tally else None
+        present = groups.Tallier(state.tally) if state.tally else None
         if present:
             terms, since_ms = present.tally.terms, present.tally.since_ms
             if terms != self._run.spec.terms:
                 raise AuditError(f"group '{self._run.name}': its state is not that of its settings")
-            present.close_all(self._states, group.last_time_ms(terms, self._states, since_ms))
+            present.close_all(self._states, groups.last_time_ms(terms, self._states, since_ms))
         for kind in KINDS:
             last, places = None, dict[int, Totals]()
             stored = (

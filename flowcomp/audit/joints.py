@@ -3,7 +3,7 @@
 from itertools import combinations
 
 from flowcomp.audit.verify import Verified
-from flowcomp.metering import totals
+from flowcomp.metering.ledger import totals
 
 
 def _follows(a: Verified, b: Verified) -> bool:

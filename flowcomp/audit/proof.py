@@ -8,8 +8,8 @@ from typing import Any
 from flowcomp.audit import proof_file
 from flowcomp.audit.corrections import first_row_of
 from flowcomp.errors import InputError
-from flowcomp.metering.periods import Period
-from flowcomp.metering.spec import RULES
+from flowcomp.metering.periods.record import Period
+from flowcomp.metering.settings.run_settings import RULES
 from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS, StoredRun
 from flowcomp.store.digest import digests

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
 
 VERSION = 1
 MAX_BYTES = 300_000_000

@@ -9,11 +9,11 @@ from flowcomp.audit.chain import AuditError, Findings, Vouched
 from flowcomp.audit.tables import block_problem
 from flowcomp.audit.zones import StoredBounds
 from flowcomp.common import dates
-from flowcomp.metering import balance, totals
-from flowcomp.metering.periods import KINDS, Period
+from flowcomp.metering.ledger import counter_balance, totals
+from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.metering.run import calculate, close
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
@@ -110,7 +110,7 @@ class RunAudit:
         if state.rows >= kept_from:
             self._note_unexplained(state, stored)
         for period in stored.periods:
-            if _moved(period.closing, stored.totals).keys() - {balance.PENDING}:
+            if _moved(period.closing, stored.totals).keys() - {counter_balance.PENDING}:
                 amounts = "".join(f"; {text}" for text in self._found.unexplained[-1:])
                 self._fail(where, f"its totals are not those of its open {period.kind}{amounts}")
 

@@ -14,10 +14,10 @@ from flowcomp.audit.proof_file import UnsoundError
 from flowcomp.audit.zones import is_plausible
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering import totals
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.periods import KINDS, Bounds, Period, by_zone_rules
-from flowcomp.metering.spec import RULES
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.periods.record import KINDS, Bounds, Period, by_zone_rules
+from flowcomp.metering.settings.run_settings import RULES
 from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
 from flowcomp.store.contents import Correction

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfoNotFoundError
 
 from flowcomp.common.dates import HOUR_MS
 from flowcomp.errors import JobError
-from flowcomp.metering.periods import by_zone_rules
-from flowcomp.metering.spec import RULES
+from flowcomp.metering.periods.record import by_zone_rules
+from flowcomp.metering.settings.run_settings import RULES
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader
 

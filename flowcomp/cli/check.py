@@ -22,9 +22,9 @@ from flowcomp.field.device import WAITING
 from flowcomp.field.master import HANGS_UP, SWAPPED
 from flowcomp.field.plan import estimate_s, reads_of
 from flowcomp.field.points import NOT_READ
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.rating import rate_rows
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.conversion.to_base import rate_rows
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.status import describe
 from flowcomp.metrology.units import Quantity
 

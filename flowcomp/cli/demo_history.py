@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowcomp.metering.entries import BatchEnd
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.settings.operator_entries import BatchEnd
 from flowcomp.metrology.arrays import Floats
 from flowcomp.metrology.liquids.choice import liquid
 from flowcomp.station.machine import Machine

@@ -9,9 +9,9 @@ import click
 from flowcomp.cli import common
 from flowcomp.common import dates
 from flowcomp.errors import InputError
-from flowcomp.metering import totals
-from flowcomp.metering.group import compared_total
-from flowcomp.metering.periods import DIFFERENCE_OF, KINDS, Period
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.periods.groups import compared_total
+from flowcomp.metering.periods.record import DIFFERENCE_OF, KINDS, Period
 from flowcomp.metering.results import (
     BY_NAME,
     FIRST_TOTALS,

@@ -9,11 +9,11 @@ import click
 from flowcomp.cli import common
 from flowcomp.config.loader import load_config
 from flowcomp.errors import InputError, JobError, suggest
-from flowcomp.metering.appraisal import appraise
-from flowcomp.metering.budget import UNCERTAINTY_OF
-from flowcomp.metering.inputs import INPUT_KINDS
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs.validation import INPUT_KINDS
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.status import MEANINGS, describe, names
+from flowcomp.metering.uncertainty.budget import UNCERTAINTY_OF
+from flowcomp.metering.uncertainty.estimate import appraise
 from flowcomp.metrology.units import PRESSURES, parse_quantity
 from flowcomp.output import uncertainty
 

@@ -1,9 +1,9 @@
 """What a configuration may say, but is worth a second look."""
 
 from flowcomp.config.loader import Config
-from flowcomp.metering import appraisal
-from flowcomp.metering.meters import meter_of
+from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.results import TOTAL_NAMES
+from flowcomp.metering.uncertainty import estimate
 
 
 def advice(config: Config) -> list[str]:
@@ -22,7 +22,7 @@ def advice(config: Config) -> list[str]:
             notes.append(f"scada.map, address {keys.address}: a total outgrows a {type}; {cure}")
     for name, run in config.runs.items():
         spec = run.spec
-        lines = (*meter_of(spec).advice(spec), *spec.fluid.advice(spec), *appraisal.advice(spec))
+        lines = (*meter_of(spec).advice(spec), *spec.fluid.advice(spec), *estimate.advice(spec))
         notes += [f"run '{name}': {line}" for line in lines]
         notes += [
             f"run '{name}': the on_failure of {key} is outside its valid range"

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
 from flowcomp.config.values import Section, from_text, lower_case, measure, option, written_as
 from flowcomp.errors import InputError
-from flowcomp.metering.spec import Differential
+from flowcomp.metering.settings.run_settings import Differential
 from flowcomp.metrology.meters import gost8586, iso5167
 from flowcomp.metrology.units import Kind, is_bare_pressure
 

@@ -10,7 +10,7 @@ from flowcomp.config.station_models import Station
 from flowcomp.config.validation import validate
 from flowcomp.config.values import Section
 from flowcomp.errors import InputError
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.units import Quantity
 
 _Section = TypeVar("_Section", bound=Section)

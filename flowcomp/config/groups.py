@@ -9,9 +9,9 @@ from flowcomp.config.run_models import MAX_RUNS, Label
 from flowcomp.config.uncertainty import Percent
 from flowcomp.config.values import ONE_OR_MORE, AnyQuantity, Integer, Section, option
 from flowcomp.errors import suggest
-from flowcomp.metering.group import compared_total
+from flowcomp.metering.periods.groups import compared_total
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, MASS, VOLUME
-from flowcomp.metering.spec import Entries, Member, MeterSpec, RunSpec, Terms
+from flowcomp.metering.settings.run_settings import Entries, Member, MeterSpec, RunSpec, Terms
 from flowcomp.metrology.units import Kind
 
 _LABELS = ("meter_tag", "product", "seller", "buyer")

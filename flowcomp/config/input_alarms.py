@@ -6,7 +6,7 @@ from flowcomp.config.document import Report
 from flowcomp.config.run_models import Input
 from flowcomp.config.uncertainty import parse_uncertainty
 from flowcomp.errors import InputError
-from flowcomp.metering.inputs import InputSpec, Margin
+from flowcomp.metering.inputs.validation import InputSpec, Margin
 from flowcomp.metrology.units import API_GRAVITY, Kind
 
 KEYS = {"hold_for_s", "disagreement", "alarm_low", "alarm_high", "deadband"}

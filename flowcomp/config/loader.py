@@ -34,8 +34,8 @@ from flowcomp.config.validation import validate
 from flowcomp.config.values import LOCALTIME
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.fluids import FLUIDS
-from flowcomp.metering.inputs import ANALYSIS, column_names
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs.validation import ANALYSIS, column_names
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.units import COUNTERS, Kind, Quantity
 
 MAX_NAME_LENGTH = 100

@@ -12,7 +12,7 @@ from flowcomp.config.point_models import register_count
 from flowcomp.config.station_models import Scada
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.results import TOTAL_NAMES, TOTALS, totals_kept
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.units import Unit, find_unit, parse_unit
 from flowcomp.modbus.register_table import BLOCK, RUN_LIVE, RUN_STORED, Register, station_registers
 

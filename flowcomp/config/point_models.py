@@ -20,7 +20,7 @@ from flowcomp.config.values import (
     written_as,
 )
 from flowcomp.errors import InputError
-from flowcomp.metering.keys import text_of
+from flowcomp.metering.settings.config_keys import text_of
 from flowcomp.metrology import units
 from flowcomp.metrology.units import Kind, Quantity
 from flowcomp.modbus.codes import BIT_FUNCTIONS

@@ -9,8 +9,8 @@ from flowcomp.config.run_models import Product, Run
 from flowcomp.config.runs import Source, build_one
 from flowcomp.config.station_models import Station
 from flowcomp.errors import suggest
-from flowcomp.metering import spec
-from flowcomp.metering.inputs import IMPURITIES, SAMPLE
+from flowcomp.metering.inputs.validation import IMPURITIES, SAMPLE
+from flowcomp.metering.settings import run_settings
 from flowcomp.metrology.liquids.choice import STANDARDS
 from flowcomp.metrology.units import Quantity
 
@@ -56,7 +56,7 @@ def _sources(run: Run, product: Product, sources: Sources, report: Report) -> So
 
 def build_spec(
     run: Run, station: Station, sources: Sources, max_gap_s: float, report: Report
-) -> spec.RunSpec:
+) -> run_settings.RunSpec:
     """`sources` has None for an input that is given but at fault, and reported already."""
     said: set[str] = set()
 
@@ -76,11 +76,11 @@ def build_spec(
             continue
         own = _sources(run, product, sources, report_product)
         one = build_one(_keys(run, product), station, own, max_gap_s, report_product)
-        products[name] = spec.Product(one.fluid, one.inputs)
+        products[name] = run_settings.Product(one.fluid, one.inputs)
     if not products:
         return built
     first = run.product or next(iter(products))
     if first not in run.products:
         report(("product",), f"is not among the products; {suggest(first, products)}")
-    begun = replace(built, products=products, entries=spec.Entries(product=first))
-    return replace(begun.with_its_product(), entries=spec.Entries())
+    begun = replace(built, products=products, entries=run_settings.Entries(product=first))
+    return replace(begun.with_its_product(), entries=run_settings.Entries())

@@ -28,8 +28,8 @@ from flowcomp.config.values import (
 )
 from flowcomp.errors import InputError
 from flowcomp.metering.fluids import FLUIDS, parse_fluid
-from flowcomp.metering.keys import Key, choice, keys_of, text_of
-from flowcomp.metering.spec import FlowBase
+from flowcomp.metering.settings.config_keys import Key, choice, keys_of, text_of
+from flowcomp.metering.settings.run_settings import FlowBase
 from flowcomp.metrology.units import (
     Kind,
     Quantity,

@@ -14,11 +14,11 @@ from flowcomp.config.uncertainty import parse_uncertainty
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.fluids.base import Fluid
-from flowcomp.metering.inputs import DIFFERENTIAL, INPUT_KINDS, InputSpec
-from flowcomp.metering.keys import keys_of
+from flowcomp.metering.inputs.validation import DIFFERENTIAL, INPUT_KINDS, InputSpec
 from flowcomp.metering.results import BASE_VOLUME, MASS, VOLUME
-from flowcomp.metering.sensitivity import left_out, methods_of
-from flowcomp.metering.spec import Differential, MeterIdentity, MeterSpec, RunSpec
+from flowcomp.metering.settings.config_keys import keys_of
+from flowcomp.metering.settings.run_settings import Differential, MeterIdentity, MeterSpec, RunSpec
+from flowcomp.metering.uncertainty.sensitivity import left_out, methods_of
 from flowcomp.metrology.units import API_GRAVITY, AT_BASE, COUNTERS, PRESSURES, Kind, Quantity
 
 _COUNTER_KEYS = ("counter_wrap", "counter_resolution", "forward_only")

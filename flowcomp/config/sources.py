@@ -4,8 +4,8 @@ from flowcomp.config.analyser_models import Analyser
 from flowcomp.config.field_models import Device
 from flowcomp.config.point_models import Part, Point, register_count
 from flowcomp.config.runs import Source
-from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS
-from flowcomp.metering.spec import MeterIdentity
+from flowcomp.metering.inputs.validation import ANALYSIS, COMPONENT_INPUTS
+from flowcomp.metering.settings.run_settings import MeterIdentity
 from flowcomp.metrology.gases.composition import C6_PLUS
 from flowcomp.metrology.units import COUNTERS, Kind
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from flowcomp.config.values import Section, measure, option, written_as
 from flowcomp.errors import InputError
-from flowcomp.metering.inputs import Margin
+from flowcomp.metering.inputs.validation import Margin
 from flowcomp.metrology.units import (
     API_GRAVITY,
     COUNTERS,

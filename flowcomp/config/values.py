@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from flowcomp.common.endpoints import Endpoint, parse_endpoint
 from flowcomp.errors import InputError, nearest
-from flowcomp.metering.keys import text_of
+from flowcomp.metering.settings.config_keys import text_of
 from flowcomp.metrology import units
 from flowcomp.metrology.units import Kind, Quantity, Unit
 

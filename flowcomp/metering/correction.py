@@ -1,9 +1,9 @@
 """From a block's inputs to the fluid's results at the meter."""
 
 from flowcomp.metering.fluids.base import Values
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.meters import meter_of
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs.validation import Inputs
+from flowcomp.metering.meters.kinds import meter_of
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.status import Status
 
 

@@ -11,23 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcomp.common.dates import EARLIEST_MS
-from flowcomp.metering import timeline
-from flowcomp.metering.archive import Archiver
-from flowcomp.metering.balance import PENDING
-from flowcomp.metering.booking import book
-from flowcomp.metering.closing import Closing, with_pending
+from flowcomp.metering.conversion.to_base import Rated, rate_rows
 from flowcomp.metering.correction import correct
-from flowcomp.metering.filing import Filing
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.meters import meter_of
-from flowcomp.metering.periods import Bounds, Period, by_zone_rules
-from flowcomp.metering.rating import Rated, rate_rows
-from flowcomp.metering.readings import Notice, Readings
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs import timestamps
+from flowcomp.metering.inputs.readings import Notice, Readings
+from flowcomp.metering.inputs.validation import Inputs
+from flowcomp.metering.ledger.counter_balance import PENDING
+from flowcomp.metering.ledger.increments import book
+from flowcomp.metering.ledger.posting import Filing
+from flowcomp.metering.ledger.totals import Ledger
+from flowcomp.metering.meters.kinds import meter_of
+from flowcomp.metering.periods.closing import Closing, with_pending
+from flowcomp.metering.periods.open_periods import Archiver
+from flowcomp.metering.periods.record import Bounds, Period, by_zone_rules
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metering.superseded.rules_1 import run as rules_1
-from flowcomp.metering.totals import Ledger
 from flowcomp.metrology.arrays import Floats, Ints
 
 _BREAKS = int(Mark.REJOINED | Mark.READINGS_LOST)  # these act between two rows
@@ -79,7 +79,7 @@ def _total(
     closing = _before_the_block(spec, state, readings, bounds)
     before = closing.state
     assert before.archive
-    time, line = timeline.follow(before.time, readings)
+    time, line = timestamps.follow(before.time, readings)
     state, steps = book(spec, before, readings, line, inputs, rated)
     ledger = Ledger(steps.totals)
     if detailed:

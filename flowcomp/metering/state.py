@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 
-from flowcomp.metering.archive import Archive
-from flowcomp.metering.balance import PENDING
-from flowcomp.metering.cases import Case
-from flowcomp.metering.inputs import Window
+from flowcomp.metering.inputs.timestamps import TimeState
+from flowcomp.metering.inputs.validation import Window
+from flowcomp.metering.ledger.counter_balance import PENDING
+from flowcomp.metering.ledger.totals import Totals
+from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods import Period
-from flowcomp.metering.spec import Terms
+from flowcomp.metering.periods.group_state import Tally
+from flowcomp.metering.periods.open_periods import Archive
+from flowcomp.metering.periods.record import Period
+from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.superseded.rules_1.meter import FlowState
-from flowcomp.metering.tally import Tally
-from flowcomp.metering.timeline import TimeState
-from flowcomp.metering.totals import Totals
 
 
 @dataclass(frozen=True)

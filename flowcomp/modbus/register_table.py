@@ -8,8 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from flowcomp.metering import results
-from flowcomp.metering.budget import UNCERTAINTY_OF
-from flowcomp.metering.periods import DIFFERENCE_OF, KINDS
+from flowcomp.metering.periods.record import DIFFERENCE_OF, KINDS
 from flowcomp.metering.results import (
     AVERAGED,
     BY_NAME,
@@ -20,6 +19,7 @@ from flowcomp.metering.results import (
     NET_BASE_VOLUME,
     amount_name,
 )
+from flowcomp.metering.uncertainty.budget import UNCERTAINTY_OF
 from flowcomp.metrology.gases.composition import COMPONENTS
 
 MAP_VERSION = 1

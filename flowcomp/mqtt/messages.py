@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from flowcomp.common import dates
 from flowcomp.common.dates import DAY_MS, EARLIEST_MS
-from flowcomp.metering.periods import KINDS, Period
+from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.metering.status import describe, published
 from flowcomp.output.files import without_nan
 from flowcomp.output.periods import COLUMNS, LATER_COLUMNS, TEXT_COLUMNS, figures

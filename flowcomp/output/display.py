@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from flowcomp.metering.fluids import FLUIDS
-from flowcomp.metering.periods import Period
+from flowcomp.metering.ledger.totals import Totals
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import BY_NAME, INDICATED, reverse
-from flowcomp.metering.totals import Totals
 from flowcomp.metrology.arrays import Values
 from flowcomp.metrology.shown_units import CHOICES
 from flowcomp.metrology.units import API_GRAVITY, WATER_60_F_KG_M3, Unit, parse_unit

@@ -4,8 +4,8 @@ import json
 
 from flowcomp.common.json_records import JsonRecords
 from flowcomp.errors import InputError
-from flowcomp.metering.inputs import Window
-from flowcomp.metering.spec import Entries, Settlement
+from flowcomp.metering.inputs.validation import Window
+from flowcomp.metering.settings.run_settings import Entries, Settlement
 
 _ALWAYS_GIVEN = ("values", "composition", "batch")
 RECORDS = JsonRecords(

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple, TextIO
 
 from flowcomp.common import dates
-from flowcomp.metering import totals
-from flowcomp.metering.balance import Balance
-from flowcomp.metering.budget import UNCERTAINTY_OF
-from flowcomp.metering.periods import DIFFERENCE_OF, UNCOVERED, Period
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.counter_balance import Balance
+from flowcomp.metering.periods.record import DIFFERENCE_OF, UNCOVERED, Period
 from flowcomp.metering.results import (
     AVERAGED,
     DOUBTFUL_AT_BASE,
@@ -23,6 +22,7 @@ from flowcomp.metering.results import (
     totals_kept,
 )
 from flowcomp.metering.status import Mark, names, published
+from flowcomp.metering.uncertainty.budget import UNCERTAINTY_OF
 from flowcomp.output.files import csv_cell, csv_line
 
 TEXT_COLUMNS = ("time", "end", "status_text", "run", "period", "product")

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from flowcomp.common import dates
-from flowcomp.metering.inputs import INPUT_KINDS, first_good, usable_readings
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.inputs.validation import INPUT_KINDS, first_good, usable_readings
 from flowcomp.metering.results import LATER_ROW_NAMES, ROW_NAMES
-from flowcomp.metering.spec import Entries, RunSpec
+from flowcomp.metering.settings.run_settings import Entries, RunSpec
 from flowcomp.metering.status import describe, published
 from flowcomp.metrology.arrays import Floats, Ints
 from flowcomp.metrology.units import Kind

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 from flowcomp.common import dates
-from flowcomp.metering import totals
 from flowcomp.metering.fluids import FLUIDS
+from flowcomp.metering.ledger import totals
 from flowcomp.metering.meters import differential
-from flowcomp.metering.periods import DIFFERENCE_OF, INTERPOLATED, Period, lasting
+from flowcomp.metering.periods.record import DIFFERENCE_OF, INTERPOLATED, Period, lasting
 from flowcomp.metering.results import (
     AVERAGED,
     BASE_VOLUME,
@@ -22,7 +22,7 @@ from flowcomp.metering.results import (
     settled,
     unresolved,
 )
-from flowcomp.metering.spec import Terms
+from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.status import MEANINGS
 from flowcomp.metrology.meters.gost8586 import UNCONFIRMED
 from flowcomp.metrology.units import Kind

@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from flowcomp.metering.budget import Budget
 from flowcomp.metering.results import BY_NAME
+from flowcomp.metering.uncertainty.budget import Budget
 
 
 class Bar(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from flowcomp.audit.compare import TOLERANCE
 from flowcomp.common import dates
-from flowcomp.metering import totals
-from flowcomp.metering.periods import Period
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import MAIN_TOTALS, amount_name
 from flowcomp.metering.run import Results
 from flowcomp.metering.state import RunState

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from flowcomp.errors import Doubt, InputError
-from flowcomp.metering.inputs import COMPONENT_INPUTS
+from flowcomp.metering.inputs.validation import COMPONENT_INPUTS
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 from flowcomp.metrology.units import COUNTERS
 from flowcomp.replay.column_units import Feed

@@ -2,7 +2,12 @@
 
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.fluids import FLUIDS
-from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS, DIFFERENTIAL, INPUT_KINDS
+from flowcomp.metering.inputs.validation import (
+    ANALYSIS,
+    COMPONENT_INPUTS,
+    DIFFERENTIAL,
+    INPUT_KINDS,
+)
 from flowcomp.metering.results import MAIN_TOTALS
 from flowcomp.metrology.gases.composition import C6_PLUS, SUM_TOLERANCE_PCT
 from flowcomp.metrology.units import Unit, find_unit, parse_quantity

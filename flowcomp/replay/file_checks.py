@@ -5,7 +5,7 @@ import numpy as np
 from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.errors import Doubt, InputError
 from flowcomp.metering.fluids import FLUIDS
-from flowcomp.metering.inputs import DIFFERENTIAL
+from flowcomp.metering.inputs.validation import DIFFERENTIAL
 from flowcomp.replay import flow_form
 from flowcomp.replay.extract import Extractor
 from flowcomp.replay.plan import Plan

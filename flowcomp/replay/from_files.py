@@ -8,11 +8,11 @@ import numpy as np
 
 from flowcomp.common import dates
 from flowcomp.errors import Doubt
-from flowcomp.metering import totals
-from flowcomp.metering.inputs import DIFFERENTIAL
-from flowcomp.metering.meters import meter_of
-from flowcomp.metering.readings import Readings
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.inputs.validation import DIFFERENTIAL
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.meters.kinds import meter_of
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.metrology.arrays import Floats

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from flowcomp.config.runs import source_of
 from flowcomp.errors import InputError
-from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS
+from flowcomp.metering.inputs.validation import ANALYSIS, COMPONENT_INPUTS
 from flowcomp.metering.results import ALL_ROW_NAMES
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.replay.setup import Setup
 from flowcomp.replay.stream import Block, Stream
 from flowcomp.store import encoding

@@ -1,8 +1,8 @@
 """What was understood, as the summary's first lines."""
 
 from flowcomp.common import dates
-from flowcomp.metering.inputs import INPUT_KINDS
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs.validation import INPUT_KINDS
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.units import AT_BASE
 from flowcomp.replay.column_units import Feed
 from flowcomp.replay.feeds import THEIRS

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import TextIO
 
 from flowcomp.common import dates
-from flowcomp.metering import totals
-from flowcomp.metering.budget import Budget
-from flowcomp.metering.periods import Period
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import MAIN_TOTALS
 from flowcomp.metering.run import Results, calculate, catch_up
 from flowcomp.metering.state import RunState
+from flowcomp.metering.uncertainty.budget import Budget
 from flowcomp.metrology.arrays import Floats
 from flowcomp.output import periods, uncertainty
 from flowcomp.output.rows import RowWriter

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flowcomp.errors import Doubt, InputError, nearest
 from flowcomp.metering.fluids.base import Fluid
-from flowcomp.metering.inputs import COMPONENT_INPUTS, INPUT_KINDS
+from flowcomp.metering.inputs.validation import COMPONENT_INPUTS, INPUT_KINDS
 from flowcomp.metrology.gases.composition import component
 from flowcomp.metrology.units import Kind, find_unit, is_bare_pressure
 from flowcomp.output.files import aligned

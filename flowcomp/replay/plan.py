@@ -6,7 +6,7 @@ from pathlib import Path
 from flowcomp.config.runs import Source, source_of
 from flowcomp.errors import Doubt, InputError, suggest
 from flowcomp.metering.fluids import FLUIDS
-from flowcomp.metering.inputs import INPUT_KINDS
+from flowcomp.metering.inputs.validation import INPUT_KINDS
 from flowcomp.metrology.units import AT_BASE, find_unit
 from flowcomp.output.rows import RAW_COLUMNS
 from flowcomp.replay import flow_form, mapping

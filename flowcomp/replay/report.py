@@ -3,8 +3,8 @@
 from html import escape
 
 from flowcomp.common import dates
-from flowcomp.metering import totals
-from flowcomp.metering.periods import Period
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import BY_NAME, TOTALS
 from flowcomp.output.display import Display
 from flowcomp.output.document import page, table

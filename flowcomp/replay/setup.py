@@ -16,8 +16,8 @@ from flowcomp.config.runs import Source, given_inputs
 from flowcomp.config.station_models import Station
 from flowcomp.config.validation import validate
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering.inputs import DIFFERENTIAL, INPUT_KINDS
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs.validation import DIFFERENTIAL, INPUT_KINDS
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.units import Quantity, parse_quantity
 
 _RUN_KEYS = {str(field.alias) for field in Run.model_fields.values()} - {

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from flowcomp.metering.readings import Readings
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import Floats
 

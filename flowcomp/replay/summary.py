@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from flowcomp.common import dates
-from flowcomp.metering import totals
+from flowcomp.metering.ledger import totals
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.metering.run import Results
 from flowcomp.metering.status import MEANINGS, names

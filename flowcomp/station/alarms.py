@@ -5,8 +5,8 @@ from enum import IntFlag
 
 from flowcomp.field.device import DevicePoller
 from flowcomp.field.health import DeviceState
+from flowcomp.metering.inputs.alarms import alarms_of
 from flowcomp.metering.status import MEANINGS, Status, names
-from flowcomp.metering.watch import alarms_of
 from flowcomp.station.events import Events
 from flowcomp.station.live_run import LiveRun
 

@@ -11,9 +11,9 @@ from collections.abc import Mapping
 from flowcomp.config.analyser_models import KNOWN_CODES, SPLITS, Analyser, AnalyserPoints
 from flowcomp.errors import InputError
 from flowcomp.field.decode import Reading
-from flowcomp.metering.analyses import REFUSED, WAITING, check_plausible, normalised
 from flowcomp.metering.fluids.natural_gas import NaturalGas
-from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS
+from flowcomp.metering.inputs.gas_analysis import REFUSED, WAITING, check_plausible, normalised
+from flowcomp.metering.inputs.validation import ANALYSIS, COMPONENT_INPUTS
 from flowcomp.metrology.gases.composition import C6_PLUS, USUAL_SPLIT, resolved
 
 _LIMITS = {"relative_density": (0.2, 0.8), "heating_value": (1.0, 50.0)}  # the latter in MJ/m3

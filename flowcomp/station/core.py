@@ -9,9 +9,9 @@ from flowcomp.config.loader import Config
 from flowcomp.errors import JobError
 from flowcomp.field.device import DevicePoller
 from flowcomp.field.health import DeviceState
-from flowcomp.metering.meters import meter_of
-from flowcomp.metering.rating import Rated
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.conversion.to_base import Rated
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.datafiles import fingerprint
 from flowcomp.station.alarm_list import AlarmList

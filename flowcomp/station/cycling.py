@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering import alike, sensitivity
-from flowcomp.metering.alike import Layout
-from flowcomp.metering.meters import meter_of
-from flowcomp.metering.rating import Rated
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.conversion import multi_run
+from flowcomp.metering.conversion.multi_run import Layout
+from flowcomp.metering.conversion.to_base import Rated
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.results import RATE_OF
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metering.uncertainty import sensitivity
 from flowcomp.metrology.arrays import Floats
 from flowcomp.station.live_run import LiveRun
 from flowcomp.store.encoding import to_json
@@ -63,7 +64,10 @@ class Cycler:
         lane, spec = self._lanes.get(run), run.spec
         if lane is None or lane.spec is not spec:
             assert not (lane and lane.waiting), "settings change only after `catch_up`"
-            like, ends_ms = alike.likeness(spec), (one.until_ms for one in spec.entries.maintenance)
+            like, ends_ms = (
+                multi_run.likeness(spec),
+                (one.until_ms for one in spec.entries.maintenance),
+            )
             lane = self._lanes[run] = _Lane(spec, like, to_json(like), max(ends_ms, default=0))
         return lane
 
@@ -74,7 +78,7 @@ class Cycler:
             self._book(
                 run,
                 _readings(rows),
-                alike.rated_from(lane.spec, lane.layout, rated, rows[-1].timing[1]),
+                multi_run.rated_from(lane.spec, lane.layout, rated, rows[-1].timing[1]),
             )
 
     def _can_wait(self, run: LiveRun, lane: _Lane, row: Row) -> bool:
@@ -123,7 +127,7 @@ class Cycler:
             lane.rated.append(rated[1])
         else:
             self.catch_up(run)
-            known = rated and alike.rated_from(lane.spec, rated[0], [rated[1]], row.timing[1])
+            known = rated and multi_run.rated_from(lane.spec, rated[0], [rated[1]], row.timing[1])
             self._book(run, _readings([row]), known)
         lane.last = row
 
@@ -141,7 +145,7 @@ class Cycler:
         for likeness, members in classes.items():
             found: list[tuple[Layout, Floats] | None] = [None] * len(members)
             if likeness and (like := members[0][1].like):
-                layout, table, usable = alike.rate_together(
+                layout, table, usable = multi_run.rate_together(
                     like, _readings([row for *_, row in members])
                 )
                 found = [

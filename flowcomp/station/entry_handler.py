@@ -5,7 +5,7 @@ import contextlib
 from typing import NamedTuple
 
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering.entries import BatchEnd, Entry, Maintenance, Settle
+from flowcomp.metering.settings.operator_entries import BatchEnd, Entry, Maintenance, Settle
 from flowcomp.metering.status import Status
 from flowcomp.output.events import describe_changes
 from flowcomp.station import entry_parser

@@ -8,19 +8,9 @@ from flowcomp.common import dates
 from flowcomp.config.element_models import as_differential, parse_length_m
 from flowcomp.config.run_models import parse_factor
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.entries import (
-    LONGEST_MAINTENANCE_S,
-    BatchEnd,
-    Composition,
-    Constants,
-    Entry,
-    Maintenance,
-    PlateChange,
-    Settle,
-)
-from flowcomp.metering.inputs import DIFFERENTIAL, IMPURITIES, INPUT_KINDS
-from flowcomp.metering.periods import KINDS
+from flowcomp.metering.inputs.validation import DIFFERENTIAL, IMPURITIES, INPUT_KINDS
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.periods.record import KINDS
 from flowcomp.metering.results import (
     ENERGY,
     MAIN_TOTALS,
@@ -30,7 +20,17 @@ from flowcomp.metering.results import (
     amount_name,
     reverse,
 )
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.operator_entries import (
+    LONGEST_MAINTENANCE_S,
+    BatchEnd,
+    Composition,
+    Constants,
+    Entry,
+    Maintenance,
+    PlateChange,
+    Settle,
+)
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.gases.composition import parse_composition
 from flowcomp.metrology.units import Kind, parse_between, parse_quantity
 from flowcomp.station.live_run import LiveRun

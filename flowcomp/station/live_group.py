@@ -6,11 +6,11 @@ from functools import reduce
 from operator import or_
 
 from flowcomp.config.loader import RunConfig
-from flowcomp.metering import group
-from flowcomp.metering.group import States, Tallier
-from flowcomp.metering.periods import Period
+from flowcomp.metering.periods import groups
+from flowcomp.metering.periods.groups import States, Tallier
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import RATE_OF
-from flowcomp.metering.spec import Terms
+from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Status
 from flowcomp.station.live_run import LiveRun
@@ -47,7 +47,7 @@ class LiveGroup(LiveRun):
         """Close its periods, as it is removed or becomes another sum."""
         if tally := self.stored.state.tally:
             tallier, states = Tallier(tally), self._states()
-            tallier.end(states, group.last_time_ms(tally.terms, states, now_ms))
+            tallier.end(states, groups.last_time_ms(tally.terms, states, now_ms))
             self._keep(tallier.closed, ())
             self.stored = replace(self.stored, state=RunState(totals=tallier.tally.closed))
             number = max(tallier.tally.batch.batch, self.spec.entries.batch)
@@ -65,8 +65,8 @@ class LiveGroup(LiveRun):
         else:
             self.end(now_ms)
             states, batch = self._states(), self.spec.entries.batch
-            time_ms = group.last_time_ms(terms, states, now_ms)
-            tally = group.begin(terms, self.stored.state.totals, states, time_ms, batch)
+            time_ms = groups.last_time_ms(terms, states, now_ms)
+            tally = groups.begin(terms, self.stored.state.totals, states, time_ms, batch)
         self.stored = replace(
             self.stored, name=name, number=config.number, state=RunState(tally=tally)
         )
@@ -109,7 +109,7 @@ class LiveGroup(LiveRun):
         parts: list[object] = [state.tally, *states.values()]
         if state.tally is None or list(map(id, parts)) == list(map(id, self._published_from)):
             return
-        self._published_from, self._current = parts, group.so_far(state.tally, states)
+        self._published_from, self._current = parts, groups.so_far(state.tally, states)
         self.published = RunState(
             rows=self.published.rows + 1, totals=self._current["batch"].closing
         )

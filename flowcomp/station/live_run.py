@@ -6,16 +6,16 @@ from dataclasses import replace
 
 from flowcomp.config.loader import PointName, RunConfig
 from flowcomp.field.decode import Reading
-from flowcomp.metering import totals
-from flowcomp.metering.cases import Case, in_force
+from flowcomp.metering.conversion.to_base import Rated
 from flowcomp.metering.fluids.natural_gas import NaturalGas
-from flowcomp.metering.inputs import IMPURITIES, Window, input_flags
-from flowcomp.metering.periods import Period
-from flowcomp.metering.rating import Rated
-from flowcomp.metering.readings import Notice, Readings
+from flowcomp.metering.inputs.readings import Notice, Readings
+from flowcomp.metering.inputs.validation import IMPURITIES, Window, input_flags
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.unresolved import Case, in_force
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import TOTAL_NAMES, totals_kept
 from flowcomp.metering.run import calculate, close
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.arrays import Floats

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flowcomp.errors import InputError
-from flowcomp.metering.entries import BatchEnd, Composition, Constants, Entry
+from flowcomp.metering.settings.operator_entries import BatchEnd, Composition, Constants, Entry
 from flowcomp.metrology.gases.composition import COMPONENTS, for_aga8
 from flowcomp.modbus.codes import ExceptionCode
 from flowcomp.modbus.register_table import BLOCK, ENTRIES

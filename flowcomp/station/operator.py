@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from flowcomp.audit.corrections import revise
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.cases import in_force, settled_amount
-from flowcomp.metering.entries import BatchEnd, Entry
-from flowcomp.metering.inputs import DIFFERENTIAL
-from flowcomp.metering.periods import Period
+from flowcomp.metering.inputs.validation import DIFFERENTIAL
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.unresolved import in_force, settled_amount
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import BY_NAME, amount_name, reverse
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.operator_entries import BatchEnd, Entry
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.output.periods import figures
 from flowcomp.station.core import Station

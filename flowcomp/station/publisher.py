@@ -5,10 +5,10 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from functools import cache
 
-from flowcomp.metering import totals
-from flowcomp.metering.analyses import analysis_held
-from flowcomp.metering.inputs import ANALYSIS
-from flowcomp.metering.periods import Period
+from flowcomp.metering.inputs.gas_analysis import analysis_held
+from flowcomp.metering.inputs.validation import ANALYSIS
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import amount_name, unresolved
 from flowcomp.metering.status import published
 from flowcomp.metrology.datafiles import fingerprint

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.periods import Period
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.periods.record import Period
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 
 GENESIS = "0" * 64  # the hash before the first record

@@ -4,7 +4,7 @@ from hashlib import sha256
 
 import numpy as np
 
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
 
 
 def digests(before: str, rules: int, settings: str, readings: Readings) -> list[str]:

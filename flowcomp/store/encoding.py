@@ -11,12 +11,12 @@ import numpy as np
 
 from flowcomp.common import dates
 from flowcomp.config.loader import text_fingerprint
-from flowcomp.metering import totals
 from flowcomp.metering.fluids import FLUIDS
-from flowcomp.metering.periods import Period
-from flowcomp.metering.readings import Readings
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import RATE_OF
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import Floats, Ints
 from flowcomp.store import format_1

@@ -6,6 +6,7 @@ that are of today already pass through.
 
 from typing import Any
 
+from flowcomp.metering.conversion.factors import weight, weighted
 from flowcomp.metering.results import (
     BASE_VOLUME,
     MASS,
@@ -15,7 +16,6 @@ from flowcomp.metering.results import (
     reverse,
     uncorrected,
 )
-from flowcomp.metering.worth import weight, weighted
 
 _Fields = dict[str, Any]
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.config.loader import units_in
-from flowcomp.metering import group
-from flowcomp.metering.periods import Period
+from flowcomp.metering.ledger.totals import minus, plus
+from flowcomp.metering.periods import groups
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.status import Status
-from flowcomp.metering.totals import minus, plus
 from flowcomp.output.periods import Revision
 from flowcomp.output.ticket import ticket
 from flowcomp.store.contents import Correction, StoredRun
@@ -79,13 +79,13 @@ def _carried_over(period: Period, corrections: list[_Corrected]) -> list[Revisio
             and before.end_ms <= period.end_ms
         )
         if is_within:
-            moved = group.kept(original.terms, minus(revision.period.closing, before.closing))
+            moved = groups.kept(original.terms, minus(revision.period.closing, before.closing))
             parts[run] = replace(part, closing=plus(part.closing, moved))
         else:
             why = "NOT in these amounts, as only a part of that period is the group's"
             revision = revision._replace(reason=f"{revision.reason} ({why})")
             period = replace(period, status=period.status | int(Status.GROUP_INEXACT))
-        period = group.record(
+        period = groups.record(
             replace(period, parts=tuple(parts.values())), original.terms, period.opening
         )
         revisions.append(
@@ -114,7 +114,7 @@ def closed_periods(
 
 def open_periods(log: LogReader, run: StoredRun) -> Iterable[Period]:
     if tally := run.state.tally:
-        return group.so_far(tally, {one.id: one.state for one in log.runs()}).values()
+        return groups.so_far(tally, {one.id: one.state for one in log.runs()}).values()
     return run.state.periods
 
 

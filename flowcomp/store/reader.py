@@ -12,8 +12,8 @@ import numpy as np
 
 from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.errors import InputError, JobError, suggest
-from flowcomp.metering.periods import Period
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.periods.record import Period
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS, Correction, StoredRun

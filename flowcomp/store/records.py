@@ -6,23 +6,26 @@ Named tuples are stored as lists, so the order of their fields is fixed too.
 """
 
 from flowcomp.common.json_records import JsonRecords, Key
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.archive import Archive, OpenPeriod
-from flowcomp.metering.cases import Case
-from flowcomp.metering.counting.former import Former
 from flowcomp.metering.counting.memory import JudgeState
-from flowcomp.metering.counting.owed import Owed
-from flowcomp.metering.counting.pace import Pace
 from flowcomp.metering.counting.steps import Seen
 from flowcomp.metering.fluids.fixed_z import FixedZ
 from flowcomp.metering.fluids.liquid import LiquidLine, SpecialLiquid
 from flowcomp.metering.fluids.natural_gas import NaturalGas
 from flowcomp.metering.fluids.pure import Pure
-from flowcomp.metering.inputs import InputSpec, Margin, Window
+from flowcomp.metering.inputs.gaps import PauseState
+from flowcomp.metering.inputs.timestamps import TimeState
+from flowcomp.metering.inputs.validation import InputSpec, Margin, Window
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.uncorrected import Owed
+from flowcomp.metering.ledger.unresolved import Case
+from flowcomp.metering.meters.flow_rate import Pace
+from flowcomp.metering.meters.meter_change import Former
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.pauses import PauseState
-from flowcomp.metering.periods import Part, Period
-from flowcomp.metering.spec import (
+from flowcomp.metering.periods.group_state import Place, Tally
+from flowcomp.metering.periods.open_periods import Archive, OpenPeriod
+from flowcomp.metering.periods.record import Part, Period
+from flowcomp.metering.settings.run_settings import (
     Differential,
     Entries,
     FlowBase,
@@ -35,11 +38,8 @@ from flowcomp.metering.spec import (
     Terms,
 )
 from flowcomp.metering.state import Rules1State, RunState
-from flowcomp.metering.stretch import Stretch
 from flowcomp.metering.superseded.rules_1.counter_steps import CounterState
 from flowcomp.metering.superseded.rules_1.meter import FlowState
-from flowcomp.metering.tally import Place, Tally
-from flowcomp.metering.timeline import TimeState
 from flowcomp.metrology.meters.iso5167 import Element
 from flowcomp.store.contents import Correction, StoredRun, TotalsCopy
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from flowcomp.errors import JobError
-from flowcomp.metering.periods import KINDS, Period
+from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.store import encoding, format_1
 from flowcomp.store.contents import GENESIS, StoredRun, TotalsCopy
 from flowcomp.store.reader import LogReader

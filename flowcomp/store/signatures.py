@@ -8,7 +8,7 @@ import json
 import sqlite3
 from typing import Any
 
-from flowcomp.metering.periods import KINDS
+from flowcomp.metering.periods.record import KINDS
 from flowcomp.store.encoding import Record, to_json
 from flowcomp.store.keys import Key, is_signed
 

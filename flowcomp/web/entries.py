@@ -11,7 +11,7 @@ from aiohttp import web
 
 from flowcomp.config.loader import Config
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering.inputs import INPUT_KINDS
+from flowcomp.metering.inputs.validation import INPUT_KINDS
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.output.display import Display
 from flowcomp.station.entry_handler import Desk, Request

@@ -5,9 +5,9 @@ from typing import Any
 
 from flowcomp.common import dates
 from flowcomp.errors import InputError
-from flowcomp.metering.entries import Composition, Constants, Entry
-from flowcomp.metering.inputs import IMPURITIES, INPUT_KINDS
+from flowcomp.metering.inputs.validation import IMPURITIES, INPUT_KINDS
 from flowcomp.metering.results import BY_NAME
+from flowcomp.metering.settings.operator_entries import Composition, Constants, Entry
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
 

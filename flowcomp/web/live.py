@@ -5,8 +5,8 @@ from typing import Any
 
 from flowcomp.common import dates
 from flowcomp.config.station_models import Units
+from flowcomp.metering.inputs.alarms import INPUT_MEANINGS
 from flowcomp.metering.status import MEANINGS, names, published
-from flowcomp.metering.watch import INPUT_MEANINGS
 from flowcomp.metrology.datafiles import fingerprint
 from flowcomp.output import uncertainty
 from flowcomp.output.display import Display

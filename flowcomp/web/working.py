@@ -3,9 +3,14 @@
 import math
 from typing import Any
 
-from flowcomp.metering.analyses import analysis_age_s, analysis_held
-from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS, DIFFERENTIAL, input_flags
-from flowcomp.metering.meters import meter_of
+from flowcomp.metering.inputs.gas_analysis import analysis_age_s, analysis_held
+from flowcomp.metering.inputs.validation import (
+    ANALYSIS,
+    COMPONENT_INPUTS,
+    DIFFERENTIAL,
+    input_flags,
+)
+from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.results import BASE_VOLUME, BY_NAME, MASS, RATE_OF, VOLUME
 from flowcomp.metrology.gases.composition import in_words
 from flowcomp.output.files import without_nan

@@ -6,8 +6,8 @@ import random
 
 import pytest
 
-from flowcomp.metering.entries import BatchEnd, Constants, Maintenance
 from flowcomp.metering.run import calculate
+from flowcomp.metering.settings.operator_entries import BatchEnd, Constants, Maintenance
 from flowcomp.store import encoding
 from flowcomp.store.reader import read_log
 from tests.desk import START_MS, Desk, MadeUpMachine

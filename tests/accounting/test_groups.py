@@ -9,8 +9,8 @@ import pytest
 
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.entries import BatchEnd, Constants
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.metering.status import names
 from flowcomp.station.operator import Author, Which
 from tests.desk import Desk

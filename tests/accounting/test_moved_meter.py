@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from flowcomp.metering.entries import Settle
+from flowcomp.metering.settings.operator_entries import Settle
 from tests.accounting.test_station import RUN, SKID, Site
 
 MOVES = {

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from flowcomp.errors import InputError
-from flowcomp.metering.entries import BatchEnd, Settle
+from flowcomp.metering.settings.operator_entries import BatchEnd, Settle
 from flowcomp.metering.status import Status
 from flowcomp.station.alarms import StationStatus
 from tests.accounting.counts import off_balance

@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 from firmware_sim.liquids import crude_density
 from flowcomp.config.loader import load_config
 from flowcomp.errors import InputError
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.entries import BatchEnd, Composition, Settle
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.settings.operator_entries import BatchEnd, Composition, Settle
 from flowcomp.metrology.gases.composition import COMPONENTS
 from flowcomp.station.operator import Author, Which
 from tests.accounting.test_station import RUN, Site

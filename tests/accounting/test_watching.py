@@ -8,8 +8,8 @@ import pytest
 
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.entries import BatchEnd, Constants, Maintenance, Settle
 from flowcomp.metering.run import calculate
+from flowcomp.metering.settings.operator_entries import BatchEnd, Constants, Maintenance, Settle
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import names
 from flowcomp.metrology.units import Kind

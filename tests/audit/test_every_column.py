@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 import tzdata
 
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.entries import BatchEnd, Constants
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.station.operator import Author, Which
 from flowcomp.store import encoding
 from tests.accounting.test_station import RUN, Site

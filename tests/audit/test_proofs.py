@@ -17,8 +17,8 @@ import pytest
 from nacl.signing import VerifyKey
 
 from flowcomp.audit import proof_file
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.entries import BatchEnd
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.settings.operator_entries import BatchEnd
 from flowcomp.station.operator import Author, Which
 from flowcomp.store.reader import read_log
 from tests.desk import START_MS, Desk, MadeUpMachine

@@ -13,8 +13,8 @@ from firmware_sim.process import Pipe
 from firmware_sim.scenario import Process
 from flowcomp.config.loader import load_config
 from flowcomp.field.decode import Reading
-from flowcomp.metering.analyses import analysis_held
-from flowcomp.metering.entries import Composition
+from flowcomp.metering.inputs.gas_analysis import analysis_held
+from flowcomp.metering.settings.operator_entries import Composition
 from flowcomp.metering.status import names
 from tests.daemon.gas_day import energy_MJ_s
 from tests.desk import Bench, MadeUpMachine

@@ -11,9 +11,9 @@ from pytest import approx
 from flowcomp.audit.compare import difference
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.entries import BatchEnd, Composition, PlateChange
-from flowcomp.metering.inputs import InputSpec
+from flowcomp.metering.inputs.validation import InputSpec
 from flowcomp.metering.run import calculate, one_row
+from flowcomp.metering.settings.operator_entries import BatchEnd, Composition, PlateChange
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import names
 from flowcomp.metrology.units import Kind

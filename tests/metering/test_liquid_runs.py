@@ -9,8 +9,8 @@ from pytest import approx
 from firmware_sim.liquids import api_density, api_density_60, russian_density
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.amendment import Amendment
-from flowcomp.metering.entries import BatchEnd, Constants
+from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.scada.protocol import Write
 from flowcomp.station.modbus_entries import ModbusEntries
 from flowcomp.station.operator import Author, Which

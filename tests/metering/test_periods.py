@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flowcomp.common import dates
-from flowcomp.metering import totals
+from flowcomp.metering.ledger import totals
 from flowcomp.metering.status import Status
 from flowcomp.output.periods import figures
 from tests.desk import START_MS, make_spec, ms, run_rows

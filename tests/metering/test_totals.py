@@ -9,8 +9,8 @@ from numpy import nan
 
 from firmware_sim.liquids import crude_density
 from flowcomp.audit.compare import difference
-from flowcomp.metering import totals
-from flowcomp.metering.inputs import INPUT_KINDS
+from flowcomp.metering.inputs.validation import INPUT_KINDS
+from flowcomp.metering.ledger import totals
 from flowcomp.metering.run import calculate
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark

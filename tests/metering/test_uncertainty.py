@@ -8,9 +8,9 @@ import pytest
 
 from flowcomp.config.uncertainty import parse_uncertainty
 from flowcomp.errors import InputError
-from flowcomp.metering.entries import Constants
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, MASS, NET_MASS
 from flowcomp.metering.run import calculate
+from flowcomp.metering.settings.operator_entries import Constants
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.units import Kind
 from tests.desk import Desk, flags, make_log, make_spec, readings, run_rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowcomp.metering.fluids.base import Fluid, Working
-from flowcomp.metering.keys import key, quantity
+from flowcomp.metering.settings.config_keys import key, quantity
 from flowcomp.metrology.units import Kind
 
 

@@ -5,7 +5,7 @@ import struct
 from dataclasses import replace
 
 from flowcomp.config.loader import load_config
-from flowcomp.metering.spec import RULES
+from flowcomp.metering.settings.run_settings import RULES
 from flowcomp.scada.protocol import Write
 from flowcomp.station.modbus_entries import ModbusEntries
 from flowcomp.station.publisher import Publisher

@@ -3,8 +3,8 @@ import math
 
 import pytest
 
-from flowcomp.metering import entries
 from flowcomp.metering.results import ROW_NAMES
+from flowcomp.metering.settings import operator_entries
 from tests.desk import Desk
 from tests.rig import oil_run, shared_file, table
 
@@ -33,7 +33,7 @@ def live(request, tmp_path_factory):
             desk.machine.wall_ms -= 20_000 * (n == 1200)
             desk.cycle(60 if n == 300 else 4.3, t=30 + 5 * wave, rho=rho, **flow)
             if n == 600:
-                await desk.enter(entries.Constants({"water": 0.7}))
+                await desk.enter(operator_entries.Constants({"water": 0.7}))
             if n == 900:
                 await desk.close()
                 desk = Desk(folder, desk.machine, runs=runs)

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from flowcomp.cli import group
 from flowcomp.config.loader import load_config
 from flowcomp.field.decode import decode
-from flowcomp.metering import entries
+from flowcomp.metering.settings import operator_entries
 from tests.desk import Bench, MadeUpMachine, ms
 from tests.rig import save, table
 from tests.simulation.configuration import configuration
@@ -212,13 +212,13 @@ class Player:
     async def enter(self, what):
         cases = self.bench.station.runs["main"].stored.state.cases
         if what == "batch end":
-            entry = entries.BatchEnd()
+            entry = operator_entries.BatchEnd()
         elif what == "water" and self.history.fluid == "crude-oil":
-            entry = entries.Constants({"water": self._step % 30 / 10})
+            entry = operator_entries.Constants({"water": self._step % 30 / 10})
         elif what != "water" and cases:
             number, amount = cases[0].number, cases[0].amount
             what = "reject" if abs(amount) > _MOST_ACCEPTED else what
-            entry = entries.Settle(number, what, amount / 2 if what == "amount" else None)
+            entry = operator_entries.Settle(number, what, amount / 2 if what == "amount" else None)
         else:
             return
         await self.bench.enter(entry, "main")
@@ -226,7 +226,7 @@ class Player:
 
     async def take_stock(self):
         for name in self.records:
-            await self.bench.enter(entries.BatchEnd(), name)
+            await self.bench.enter(operator_entries.BatchEnd(), name)
         await self.poll(1)  # ends the batches
         await self.poll(1)  # publishes that
         batches = self._report("batch")

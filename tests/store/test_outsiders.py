@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from flowcomp.metering.entries import BatchEnd
+from flowcomp.metering.settings.operator_entries import BatchEnd
 from flowcomp.metering.status import Status
 from flowcomp.station.operator import Author
 from flowcomp.store import log_file

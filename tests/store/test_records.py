@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 import pytest
 
 from flowcomp.common.json_records import JsonRecords, Key
-from flowcomp.metering.periods import KINDS
+from flowcomp.metering.periods.record import KINDS
 from flowcomp.output import entries_column
 from flowcomp.store import encoding
 from flowcomp.store.records import RECORDS

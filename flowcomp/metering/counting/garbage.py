@@ -5,8 +5,8 @@ from itertools import pairwise
 from flowcomp.metering.counting import steps
 from flowcomp.metering.counting.knowledge import Counter
 from flowcomp.metering.counting.memory import FILE_ROW_MS, LONGEST_WAIT_MS, STOOD
-from flowcomp.metering.counting.pace import SPARSE_MS
 from flowcomp.metering.counting.steps import Known, Seen, shortest_way
+from flowcomp.metering.meters.flow_rate import SPARSE_MS
 
 
 def _blank_comes_from(counter: Counter, chain: list[Seen], new: Seen, known: Known) -> int:

@@ -12,7 +12,6 @@ from itertools import pairwise
 
 from flowcomp.common.dates import DAY_MS
 from flowcomp.metering.counting import garbage, speeds, steps
-from flowcomp.metering.counting.grain import Grain
 from flowcomp.metering.counting.knowledge import Counter
 from flowcomp.metering.counting.memory import (
     FILE_ROW_MS,
@@ -24,8 +23,9 @@ from flowcomp.metering.counting.memory import (
     Limits,
     Move,
 )
-from flowcomp.metering.counting.pace import LONGEST_REFRESH_MS, SPARSE_MS
 from flowcomp.metering.counting.steps import Known, Seen, Step, Verdict, shortest_way, to_count
+from flowcomp.metering.meters.flow_rate import LONGEST_REFRESH_MS, SPARSE_MS
+from flowcomp.metering.meters.resolution import Grain
 
 WAIT_MS = 70_000  # for the next move of a held counter
 _SERIES = 3  # steady steps that bear out one above the limit; twice as many for ten times above

@@ -1,9 +1,9 @@
 """What the settings and the readings so far say of a counter."""
 
-from flowcomp.metering.counting.grain import Grain
 from flowcomp.metering.counting.memory import LONGEST_WAIT_MS, STOOD, JudgeState, Limits
-from flowcomp.metering.counting.pace import SPARSE_MS
 from flowcomp.metering.counting.steps import Known, Seen, Step, shortest_way
+from flowcomp.metering.meters.flow_rate import SPARSE_MS
+from flowcomp.metering.meters.resolution import Grain
 
 _TIMES_THE_PEAK = 20
 

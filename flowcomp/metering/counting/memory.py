@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from flowcomp.metering.counting.grain import Grain
-from flowcomp.metering.counting.pace import Pace
 from flowcomp.metering.counting.steps import Known, Seen, Step, Verdict
+from flowcomp.metering.meters.flow_rate import Pace
+from flowcomp.metering.meters.resolution import Grain
 
 STOOD = 3  # readings of one value. Garbage and torn reads are seldom seen so often
 LONGEST_WAIT_MS = 300_000  # for a counter that shows zero, or never settles

@@ -2,8 +2,8 @@
 
 from flowcomp.metering.counting.knowledge import Counter
 from flowcomp.metering.counting.memory import FILE_ROW_MS, LONGEST_WAIT_MS, RATE_WAIT_MS, Move
-from flowcomp.metering.counting.pace import SPARSE_MS
 from flowcomp.metering.counting.steps import Known, Seen, Step, Verdict, shortest_way
+from flowcomp.metering.meters.flow_rate import SPARSE_MS
 
 
 def unseen_move(step: Step, verdict: Verdict, known: Known, from_ms: int, to_ms: int) -> Move:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from flowcomp.common.dates import HOUR_MS
-from flowcomp.metering.counting.pace import SPARSE_MS
+from flowcomp.metering.meters.flow_rate import SPARSE_MS
 from flowcomp.metering.status import Status
 
 TALLY = 10**6  # from a count to the whole numbers of the totals

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from flowcomp.common.dates import HOUR_MS
-from flowcomp.metering import balance
-from flowcomp.metering.cases import Case
-from flowcomp.metering.counting.former import Former
 from flowcomp.metering.counting.memory import Move
-from flowcomp.metering.counting.owed import Owed
 from flowcomp.metering.counting.steps import ESTIMATED, JUMP, RESET, TALLY
+from flowcomp.metering.inputs.readings import Notice
+from flowcomp.metering.ledger import counter_balance
+from flowcomp.metering.ledger.line import Stretch, durations, passage
+from flowcomp.metering.ledger.totals import plus
+from flowcomp.metering.ledger.uncorrected import Owed
+from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.base import Aside, meter_factor, rate_flags
-from flowcomp.metering.readings import Notice
+from flowcomp.metering.meters.meter_change import Former
 from flowcomp.metering.results import INDICATED
-from flowcomp.metering.spec import MeterSpec
-from flowcomp.metering.stretch import Stretch, durations, passage
-from flowcomp.metering.totals import plus
+from flowcomp.metering.settings.run_settings import MeterSpec
 
 
 def to_amount(meter: MeterSpec, count: float) -> float:
@@ -66,7 +66,7 @@ def book_move(
     flags = verdict.flags & ~(RESET | JUMP) | int(rate_flags(meter, least, most)[0])
     span = move.from_ms, move.to_ms
     if cut_speed[0] < meter.cutoff_rate:
-        late.append(Stretch(*span, plus({}, {balance.CUT_OFF: verdict.flow * TALLY})))
+        late.append(Stretch(*span, plus({}, {counter_balance.CUT_OFF: verdict.flow * TALLY})))
     elif verdict.flow:
         amount = to_amount(meter, verdict.flow) * factor
         lines = {**worth, INDICATED: 1 / factor}
@@ -75,7 +75,7 @@ def book_move(
             lines = {meter.quantity: change_of_base, INDICATED: 1 / factor}
             owed.append(Owed(*span, amount, since_ms=move.to_ms))
         booked = passage(*span, amount, lines, flags | (verdict.flags & RESET))
-        side = balance.FORWARD if amount > 0 else balance.REVERSE
+        side = counter_balance.FORWARD if amount > 0 else counter_balance.REVERSE
         late.append(
             replace(
                 booked,
@@ -84,8 +84,13 @@ def book_move(
                 status=flags,
             )
         )
-    late += _instant(move.from_ms + 1, {balance.REBASED: verdict.rebased}, verdict.flags & RESET)
-    at_the_end = {balance.WRAPS: verdict.wraps, balance.UNRESOLVED: verdict.unresolved}
+    late += _instant(
+        move.from_ms + 1, {counter_balance.REBASED: verdict.rebased}, verdict.flags & RESET
+    )
+    at_the_end = {
+        counter_balance.WRAPS: verdict.wraps,
+        counter_balance.UNRESOLVED: verdict.unresolved,
+    }
     late += _instant(move.to_ms, at_the_end, verdict.flags & JUMP)
     if verdict.unresolved:
         aside.cases.append((row, _case(meter, move, factor, worth)))

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from flowcomp.errors import InputError
-from flowcomp.metering.inputs import Inputs
+from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import BASE_VOLUME, MASS, VOLUME
 from flowcomp.metrology.arrays import Floats
 from flowcomp.metrology.units import Kind
 
 if TYPE_CHECKING:
-    from flowcomp.metering.spec import Entries, RunSpec
+    from flowcomp.metering.settings.run_settings import Entries, RunSpec
 
 Values = dict[str, Floats]  # a block's results, by name
 Amounts = dict[str, Floats | float]  # by total, per unit of the meter's own quantity

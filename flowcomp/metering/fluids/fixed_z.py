@@ -10,14 +10,14 @@ import numpy as np
 
 from flowcomp.metering.fluids.base import Amounts, Mean, TicketLines, Values, Working
 from flowcomp.metering.fluids.gas import GasLine, with_energy_lines
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.keys import key, number
+from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import BASE_VOLUME, VOLUME
+from flowcomp.metering.settings.config_keys import key, number
 from flowcomp.metering.status import Status
 from flowcomp.metrology.arrays import ZERO_CELSIUS_K
 
 if TYPE_CHECKING:
-    from flowcomp.metering.spec import RunSpec
+    from flowcomp.metering.settings.run_settings import RunSpec
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,16 +20,16 @@ from flowcomp.metering.fluids.base import (
     Values,
     Working,
 )
-from flowcomp.metering.inputs import DENSITOMETER, Inputs, possible
-from flowcomp.metering.keys import choice, key, quantity
+from flowcomp.metering.inputs.validation import DENSITOMETER, Inputs, possible
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, VOLUME
+from flowcomp.metering.settings.config_keys import choice, key, quantity
 from flowcomp.metering.status import Status
 from flowcomp.metrology.arrays import ZERO_CELSIUS_K, Floats, require
 from flowcomp.metrology.gases.gas import Gas
 from flowcomp.metrology.units import Kind
 
 if TYPE_CHECKING:
-    from flowcomp.metering.spec import Entries, RunSpec
+    from flowcomp.metering.settings.run_settings import Entries, RunSpec
 
 
 GIVEN_VALUE, DERIVED_VALUE = "given_calorific_value_MJ_m3", "energy_over_base_volume_MJ_m3"

@@ -19,7 +19,7 @@ from flowcomp.metering.fluids.base import (
     Working,
 )
 from flowcomp.metering.fluids.liquid_words import ticket_lines, working
-from flowcomp.metering.inputs import (
+from flowcomp.metering.inputs.validation import (
     BY_MASS,
     BY_VOLUME,
     DENSITOMETER,
@@ -28,8 +28,8 @@ from flowcomp.metering.inputs import (
     Inputs,
     possible,
 )
-from flowcomp.metering.keys import Reader, choice, key, text_of
 from flowcomp.metering.results import BASE_VOLUME, MASS, NET_BASE_VOLUME, NET_MASS, VOLUME
+from flowcomp.metering.settings.config_keys import Reader, choice, key, text_of
 from flowcomp.metering.status import Status
 from flowcomp.metrology.arrays import Floats, require
 from flowcomp.metrology.liquids import crude
@@ -46,7 +46,7 @@ from flowcomp.metrology.liquids.method import Liquid
 from flowcomp.metrology.units import Kind, parse_quantity
 
 if TYPE_CHECKING:
-    from flowcomp.metering.spec import Entries, RunSpec
+    from flowcomp.metering.settings.run_settings import Entries, RunSpec
 
 _PLAUSIBLE_ENTRIES = {
     "water": ((0.0, 50.0), "%"),

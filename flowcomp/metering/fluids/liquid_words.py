@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from flowcomp.metering.fluids.base import TicketLines, Working
-from flowcomp.metering.inputs import BY_MASS, BY_VOLUME
+from flowcomp.metering.inputs.validation import BY_MASS, BY_VOLUME
 from flowcomp.metrology.liquids.method import Liquid
 
 _CTL = "exp(−β15·Δt·(1 + 0.8·β15·Δt))"

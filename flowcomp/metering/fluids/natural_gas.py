@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcomp.errors import InputError
-from flowcomp.metering import analyses
 from flowcomp.metering.fluids.base import (
     Amounts,
     Fluid,
@@ -22,9 +21,10 @@ from flowcomp.metering.fluids.base import (
     Working,
 )
 from flowcomp.metering.fluids.gas import EquationGas, density_and_z
-from flowcomp.metering.inputs import ANALYSIS, COMPONENT_INPUTS, Inputs
-from flowcomp.metering.keys import Reader, choice, key, quantity, text_of
+from flowcomp.metering.inputs import gas_analysis
+from flowcomp.metering.inputs.validation import ANALYSIS, COMPONENT_INPUTS, Inputs
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, MASS, SHARE
+from flowcomp.metering.settings.config_keys import Reader, choice, key, quantity, text_of
 from flowcomp.metering.status import Status
 from flowcomp.metering.superseded.rules_1 import gas as rules_1
 from flowcomp.metrology.arrays import ZERO_CELSIUS_K, Floats, within
@@ -52,7 +52,7 @@ from flowcomp.metrology.gases.mixture import Mixture
 from flowcomp.metrology.units import Kind, parse_quantity
 
 if TYPE_CHECKING:
-    from flowcomp.metering.spec import Entries, RunSpec
+    from flowcomp.metering.settings.run_settings import Entries, RunSpec
 
 # For pipeline gas at pipeline conditions. GERG-2008's own figure was not seen, so it is DETAIL's,
 # combined with the 0.08 % within which the two agree there.
@@ -245,7 +245,7 @@ class NaturalGas(EquationGas):
             return super().correct(spec, inputs, line, False)
         if _is_analysed(inputs):
             limits = self.c6_plus or USUAL_SPLIT, self.total_within_pct, self.max_age_s
-            inputs.analyses = analyses.follow(
+            inputs.analyses = gas_analysis.follow(
                 inputs, spec.entries.composition, self.configured, *limits
             )
         read, parts = self._read(inputs, line), []
@@ -386,7 +386,7 @@ class NaturalGas(EquationGas):
             yield "it totals no energy; for that, give combustion_temperature"
 
     def check_composition(self, spec: RunSpec) -> None:
-        analyses.check_plausible(self.composition_in_force(spec.entries), self.configured)
+        gas_analysis.check_plausible(self.composition_in_force(spec.entries), self.configured)
         if not self._is_gas_at_base(spec):
             raise InputError("this composition is not a gas at base conditions")
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from flowcomp.metering.fluids.base import Values
 from flowcomp.metering.fluids.gas import EquationGas, density_and_z
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.keys import choice, key
+from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import BY_NAME
+from flowcomp.metering.settings.config_keys import choice, key
 from flowcomp.metering.status import Status
 from flowcomp.metrology.arrays import ZERO_CELSIUS_K, Floats
 from flowcomp.metrology.gases.fluid_constants import PURE_FLUIDS
@@ -22,7 +22,7 @@ from flowcomp.metrology.gases.properties import PROPERTY_NAMES
 from flowcomp.metrology.gases.pure_fluid import PureFluid, fluid
 
 if TYPE_CHECKING:
-    from flowcomp.metering.spec import RunSpec
+    from flowcomp.metering.settings.run_settings import RunSpec
 
 NEAR_SATURATION = 0.01
 _PUBLISHED = [name for name in PROPERTY_NAMES if name in BY_NAME and name != "pressure_abs_MPa"]

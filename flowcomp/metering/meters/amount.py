@@ -7,14 +7,14 @@ Time that no interval covers is a gap, and so is an interval whose reading has f
 import numpy as np
 
 from flowcomp.common.dates import HOUR_MS
-from flowcomp.metering.cases import Case
+from flowcomp.metering.inputs.gaps import Pauses, PauseState
+from flowcomp.metering.inputs.readings import Notice, Readings
+from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.base import Aside, Block, Booking, Meter, meter_factor, rate_flags
 from flowcomp.metering.meters.rate import WILD, is_wild
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.pauses import Pauses, PauseState
-from flowcomp.metering.readings import Notice, Readings
 from flowcomp.metering.results import INDICATED
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Ints, Mask
 from flowcomp.metrology.units import COUNTERS, Kind
 

@@ -8,20 +8,20 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.cases import Case
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.factors import worth_of
 from flowcomp.metering.fluids.base import Mean, Values
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.lines import Lines
+from flowcomp.metering.inputs.gaps import Pauses, PauseState, measure
+from flowcomp.metering.inputs.readings import Notice, Readings
+from flowcomp.metering.inputs.timestamps import Timeline
+from flowcomp.metering.inputs.validation import Inputs
+from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.totals import Totals
+from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.pauses import Pauses, PauseState, measure
-from flowcomp.metering.readings import Notice, Readings
 from flowcomp.metering.results import BASE_VOLUME, MASS, VOLUME
-from flowcomp.metering.spec import MeterSpec, RunSpec, Terms
+from flowcomp.metering.settings.run_settings import MeterSpec, RunSpec, Terms
 from flowcomp.metering.status import Status
-from flowcomp.metering.stretch import Stretch
-from flowcomp.metering.timeline import Timeline
-from flowcomp.metering.totals import Totals
-from flowcomp.metering.worth import worth_of
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 from flowcomp.metrology.units import Kind
 

@@ -10,15 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from flowcomp.common.dates import DAY_MS, HOUR_MS
-from flowcomp.metering import balance
-from flowcomp.metering.counting import owed
-from flowcomp.metering.counting.former import Former, sequel
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.factors import flag_all
 from flowcomp.metering.counting.judge import Judge
 from flowcomp.metering.counting.memory import JudgeState, Limits
 from flowcomp.metering.counting.speeds import present_rate
 from flowcomp.metering.counting.steps import TALLY, to_count
 from flowcomp.metering.counting.verdicts import book_move, sequel_case, to_amount
-from flowcomp.metering.lines import Lines
+from flowcomp.metering.inputs.readings import Notice
+from flowcomp.metering.ledger import counter_balance
+from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.uncorrected import pay
 from flowcomp.metering.meters.base import (
     CEILING_PER_H,
     Aside,
@@ -30,13 +32,11 @@ from flowcomp.metering.meters.base import (
     rate_flags,
     worth_at_left_ends,
 )
+from flowcomp.metering.meters.meter_change import Former, sequel
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.readings import Notice
 from flowcomp.metering.results import BASE_VOLUME, INDICATED, MASS, VOLUME, uncorrected
-from flowcomp.metering.spec import RunSpec, Terms
+from flowcomp.metering.settings.run_settings import RunSpec, Terms
 from flowcomp.metering.status import Mark, Status
-from flowcomp.metering.stretch import Stretch
-from flowcomp.metering.worth import flag_all
 from flowcomp.metrology.units import COUNTERS
 
 LONGEST_SILENCE_MS = 7 * DAY_MS  # hours wait so long for their share of a silent meter's flow
@@ -84,7 +84,10 @@ class _Counting:
     def _take_up(self, row: int, clock_ms: int) -> None:
         """Begin at a meter's first reading."""
         first = self.judge.state.shown * TALLY
-        tallies = {balance.TAKEN_UP: first - balance.reading(self.block.totals), balance.IS_READ: 1}
+        tallies = {
+            counter_balance.TAKEN_UP: first - counter_balance.reading(self.block.totals),
+            counter_balance.IS_READ: 1,
+        }
         self.aside.late[row].append(Stretch(clock_ms, clock_ms, tallies))
         if self.replaced_reading is not None:
             readings = {"old": self.replaced_reading, "new": self.judge.state.shown / 1e9}
@@ -123,7 +126,7 @@ class _Counting:
         for one in owing:
             if marks & _RESTART:
                 one = replace(one, since_ms=clock_ms)
-            left, booked = owed.pay(one, self.terms, worth, status, clock_ms, bool(marks & _LAST))
+            left, booked = pay(one, self.terms, worth, status, clock_ms, bool(marks & _LAST))
             self.owed += [left] if left else []
             self.aside.late[row] += booked
             flags |= Status.ESTIMATED if booked else 0
@@ -209,12 +212,12 @@ class Counter(Meter):
         mean_worth.line(INDICATED)[:] = 1 / factor
         amount = np.where(is_cut, 0.0, indicated * factor)
         cuts = list(zip(steps, is_cut.tolist(), strict=True))
-        counts = {balance.FORWARD: [0 if cut or n < 0 else n * TALLY for n, cut in cuts]}
+        counts = {counter_balance.FORWARD: [0 if cut or n < 0 else n * TALLY for n, cut in cuts]}
         if meter.cutoff_rate:
-            counts[balance.CUT_OFF] = [n * TALLY if cut else 0 for n, cut in cuts]
+            counts[counter_balance.CUT_OFF] = [n * TALLY if cut else 0 for n, cut in cuts]
         reverse = None
         if (amount < 0).any():
-            counts[balance.REVERSE] = [0 if cut or n > 0 else -n * TALLY for n, cut in cuts]
+            counts[counter_balance.REVERSE] = [0 if cut or n > 0 else -n * TALLY for n, cut in cuts]
             reverse = mean_worth.times(np.maximum(-amount, 0))
         rate = np.where(is_cut & ~np.isnan(rate), 0.0, rate * factor)
         flowing = (amount != 0) | (np.abs(rate) > 0)
@@ -258,12 +261,12 @@ class Counter(Meter):
             worth = state.held_worth.get(move.to_ms) or last_worth
             owing += book_move(terms.meter, move, worth, 0, aside)[1]
         for one in owing:
-            _, booked = owed.pay(one, terms, state.last_worth, 0, one.since_ms, last_chance=True)
+            _, booked = pay(one, terms, state.last_worth, 0, one.since_ms, last_chance=True)
             aside.late[0] += booked
         pending = judge.state.pending * TALLY
         if for_good and pending:  # a count of wobble, which no further reading will undo
             last_ms = judge.state.anchor.last_row_ms if judge.state.anchor else 0
-            aside.late[0].append(Stretch(last_ms, last_ms, {balance.CUT_OFF: pending}))
+            aside.late[0].append(Stretch(last_ms, last_ms, {counter_balance.CUT_OFF: pending}))
             pending = 0
         return replace(state, judge=judge.state, owed=()), aside, pending
 

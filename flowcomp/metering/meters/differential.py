@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from flowcomp.metering.fluids.base import Mean, Values
-from flowcomp.metering.inputs import DIFFERENTIAL, Inputs
+from flowcomp.metering.inputs.validation import DIFFERENTIAL, Inputs
 from flowcomp.metering.meters.rate import Rate
-from flowcomp.metering.spec import Differential, RunSpec
+from flowcomp.metering.settings.run_settings import Differential, RunSpec
 from flowcomp.metering.status import Status
 from flowcomp.metrology.arrays import Floats
 from flowcomp.metrology.meters import gost8586, iso5167

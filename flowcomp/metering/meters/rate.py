@@ -6,10 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from flowcomp.common.dates import HOUR_MS
-from flowcomp.metering.cases import Case
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.factors import flag_all
 from flowcomp.metering.fluids.base import Values
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.lines import Lines
+from flowcomp.metering.inputs.gaps import Pauses
+from flowcomp.metering.inputs.validation import Inputs
+from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.base import (
     CEILING_PER_H,
     Aside,
@@ -24,11 +26,9 @@ from flowcomp.metering.meters.base import (
     worth_at_left_ends,
 )
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.pauses import Pauses
 from flowcomp.metering.results import INDICATED
-from flowcomp.metering.spec import MeterSpec, RunSpec
+from flowcomp.metering.settings.run_settings import MeterSpec, RunSpec
 from flowcomp.metering.status import Status
-from flowcomp.metering.worth import flag_all
 from flowcomp.metrology.arrays import Floats, Mask
 from flowcomp.metrology.units import RATES, Kind
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from flowcomp.metering.counting.former import Former
 from flowcomp.metering.counting.memory import JudgeState
-from flowcomp.metering.counting.owed import Owed
-from flowcomp.metering.pauses import PauseState
+from flowcomp.metering.inputs.gaps import PauseState
+from flowcomp.metering.ledger.uncorrected import Owed
+from flowcomp.metering.meters.meter_change import Former
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering import pauses
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.lines import Lines, joined
-from flowcomp.metering.readings import Notice, Readings
+from flowcomp.metering.conversion.columns import Lines, joined
+from flowcomp.metering.conversion.factors import factors_of
+from flowcomp.metering.inputs import gaps
+from flowcomp.metering.inputs.readings import Notice, Readings
+from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import MASS, RATE_OF, reverse
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.status import Status
 from flowcomp.metering.superseded.rules_1.counter import Counter
 from flowcomp.metering.superseded.rules_1.meter import Block, FlowState, Meter
 from flowcomp.metering.superseded.rules_1.rate import NoMeter, Rate
 from flowcomp.metering.superseded.rules_1.worth import split
-from flowcomp.metering.worth import factors_of
 from flowcomp.metrology.arrays import Floats
 from flowcomp.metrology.units import COUNTERS
 
@@ -54,7 +54,7 @@ def book(
         factors_of(spec, inputs, spec.fluid.amounts(spec, inputs, values)),
     )
     state, flow = _for_this_meter(spec, state), meter.readings(inputs)
-    after, pause = pauses.measure(state.pause, readings, ~np.isnan(flow), spec.max_gap_s * 1000)
+    after, pause = gaps.measure(state.pause, readings, ~np.isnan(flow), spec.max_gap_s * 1000)
     block = Block(spec, readings, inputs, flow, pause, factors, values)
     state, booking = meter.book(replace(state, pause=after), block)
     if spec.quantities:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowcomp.metering.lines import Lines
-from flowcomp.metering.readings import last_true
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.inputs.readings import last_true
 from flowcomp.metering.results import uncorrected
 from flowcomp.metering.status import ANY_INPUT_FAILED, Status
 from flowcomp.metering.superseded.rules_1 import counter_steps

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcomp.common.dates import DAY_MS, HOUR_MS
-from flowcomp.metering.readings import Notice, Readings
+from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.arrays import Floats, Ints
 

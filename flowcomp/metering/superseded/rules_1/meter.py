@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.lines import Lines
-from flowcomp.metering.pauses import Pauses, PauseState
-from flowcomp.metering.readings import Notice, Readings
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.inputs.gaps import Pauses, PauseState
+from flowcomp.metering.inputs.readings import Notice, Readings
+from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import MASS, VOLUME
-from flowcomp.metering.spec import MeterSpec, RunSpec
+from flowcomp.metering.settings.run_settings import MeterSpec, RunSpec
 from flowcomp.metering.status import Status
 from flowcomp.metering.superseded.rules_1.counter_steps import CounterState
 from flowcomp.metrology.arrays import Floats, Mask

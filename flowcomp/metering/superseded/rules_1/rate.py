@@ -3,9 +3,9 @@
 import numpy as np
 
 from flowcomp.common.dates import HOUR_MS
-from flowcomp.metering.inputs import Inputs
-from flowcomp.metering.lines import Lines
-from flowcomp.metering.pauses import Pauses
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.inputs.gaps import Pauses
+from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.status import Status
 from flowcomp.metering.superseded.rules_1.meter import (
     CEILING_PER_H,

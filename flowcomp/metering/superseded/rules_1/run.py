@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowcomp.metering import balance
-from flowcomp.metering.archive import Archive, OpenPeriod
+from flowcomp.metering.conversion.factors import weight, weighted
 from flowcomp.metering.counting.memory import JudgeState
-from flowcomp.metering.counting.owed import Owed
 from flowcomp.metering.counting.steps import TALLY, Seen, to_count
-from flowcomp.metering.inputs import Inputs
+from flowcomp.metering.inputs.readings import Notice, Readings
+from flowcomp.metering.inputs.timestamps import TimeState
+from flowcomp.metering.inputs.validation import Inputs
+from flowcomp.metering.ledger import counter_balance
+from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.totals import Ledger, Totals, minus, plus, to_float
+from flowcomp.metering.ledger.uncorrected import Owed
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods import FLOWING_S, GAP_S, Bounds, Period
-from flowcomp.metering.readings import Notice, Readings
+from flowcomp.metering.periods.open_periods import Archive, OpenPeriod
+from flowcomp.metering.periods.record import FLOWING_S, GAP_S, Bounds, Period
 from flowcomp.metering.results import MASS
-from flowcomp.metering.spec import RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import Rules1State, RunState
-from flowcomp.metering.stretch import Stretch
 from flowcomp.metering.superseded.rules_1.booking import book
 from flowcomp.metering.superseded.rules_1.counter_steps import CounterState
 from flowcomp.metering.superseded.rules_1.meter import FlowState
 from flowcomp.metering.superseded.rules_1.periods import Archiver
-from flowcomp.metering.timeline import TimeState
-from flowcomp.metering.totals import Ledger, Totals, minus, plus, to_float
-from flowcomp.metering.worth import weight, weighted
 from flowcomp.metrology.arrays import Floats
 
 
@@ -135,7 +135,10 @@ def upgraded(spec: RunSpec, state: RunState, last_clock_ms: int) -> RunState:
     if is_same_meter(spec, old):
         judge = _judge(old.count) if old.count else None
         if judge and judge.anchor:
-            first = {balance.TAKEN_UP: judge.anchor.value * TALLY, balance.IS_READ: 1}
+            first = {
+                counter_balance.TAKEN_UP: judge.anchor.value * TALLY,
+                counter_balance.IS_READ: 1,
+            }
         forward, backward = old.waiting
         meter = MeterState(
             pause=old.pause,

@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from flowcomp.metering.lines import Lines, lines_of
+from flowcomp.metering.conversion.columns import Lines, lines_of
+from flowcomp.metering.conversion.factors import weight, weighted
 from flowcomp.metering.results import AVERAGED, fault, uncorrected
-from flowcomp.metering.spec import RunSpec
-from flowcomp.metering.worth import weight, weighted
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Floats, Mask
 
 

@@ -1,0 +1,1 @@
+"""From a meter's amount at line conditions to base volume, mass and energy."""

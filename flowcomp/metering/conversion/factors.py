@@ -1,0 +1,100 @@
+"""A row's *worth*: what one unit of the meter's own quantity adds to each total and average.
+
+Whatever passes is booked as an amount times a worth. An average is kept as two sums, of weights
+and of weighted values.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from flowcomp.metering.conversion.columns import Lines, lines_of
+from flowcomp.metering.fluids.base import Amounts, Mean
+from flowcomp.metering.inputs.validation import Inputs
+from flowcomp.metering.results import EXTRAPOLATED_PCT, INDICATED, fault, uncorrected
+from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metering.status import Status
+from flowcomp.metrology.arrays import Floats, Mask
+
+# A density or a temperature next to zero would put an amount into the totals that nothing undoes.
+_LARGEST_FACTOR = 1e6
+
+
+def weight(average: str) -> str:
+    return f"weight {average}"
+
+
+def weighted(average: str) -> str:
+    return f"weighted {average}"
+
+
+def is_sum(name: str) -> bool:
+    """Whether a line of a worth belongs to an average. The others are totals."""
+    return name.startswith("weight")
+
+
+def factors_of(spec: RunSpec, inputs: Inputs, amounts: Amounts) -> Lines:
+    """Each main total per unit of the meter's own quantity; NaN where it is not known."""
+    factors = lines_of({name: amounts[name] for name in spec.quantities}, inputs.status.size)
+    absurd = factors.table > _LARGEST_FACTOR
+    if absurd.any():
+        inputs.flag(absurd.sum(axis=0) > 0, Status.OUT_OF_RANGE)
+        factors.table[absurd] = np.nan
+    return factors
+
+
+def means_of(
+    spec: RunSpec, inputs: Inputs, values: dict[str, Floats], amounts: Amounts
+) -> dict[str, Mean]:
+    means = spec.fluid.averages(spec, values, amounts)
+    means |= spec.fluid.ticket_means(spec, inputs, values, amounts)
+    if inputs.extrapolated is not None:
+        means[EXTRAPOLATED_PCT] = Mean(np.where(inputs.extrapolated, 100.0, 0.0), 1.0)
+    if spec.quantities:
+        return means
+    return {name: Mean(mean.value, 1.0) for name, mean in means.items()}  # by time alone
+
+
+@cache
+def _names(quantities: tuple[str, ...], own: str, means: tuple[str, ...]) -> tuple[str, ...]:
+    totals = (*quantities, *map(fault, quantities), uncorrected(own), INDICATED)
+    return (*totals, *map(weight, means), *map(weighted, means))
+
+
+def worth_of(spec: RunSpec, factors: Lines, means: Mapping[str, Mean], flagged: Mask) -> Lines:
+    """The line `INDICATED` is left at 0, for the meter to fill."""
+    names = _names(factors.names, spec.meter.quantity, tuple(means))
+    worth = Lines(names, np.zeros((len(names), flagged.size)))
+    count = len(factors.names)
+    main, while_flagged = worth.table[:count], worth.table[count : 2 * count]
+    main[:] = factors.table
+    if (unknown := np.isnan(main)).any():
+        main[unknown] = 0.0
+        worth.line(uncorrected(spec.meter.quantity))[:] = unknown.any(axis=0)
+    if flagged.any():
+        while_flagged[:] = main * flagged
+
+    sums = worth.table[len(names) - 2 * len(means) :]
+    weights, products = sums[: len(means)], sums[len(means) :]
+    for line, mean in enumerate(means.values()):
+        weights[line], products[line] = mean.weight, mean.value
+    products *= weights
+    if not (known := np.abs(products) < 1e100).all():  # NaN is not
+        weights[~known] = products[~known] = 0.0
+    return worth
+
+
+def flag_all(spec: RunSpec, booked: Lines, rows: Mask) -> None:
+    """Count all that these rows book as having passed while flagged."""
+    for name in spec.quantities:
+        booked.line(fault(name))[rows] = booked.line(name)[rows]
+
+
+def split(booked: Lines) -> tuple[Lines, Lines]:
+    """The lines that are totals, and those that are the averages' sums."""
+    first_sum = booked.names.index(INDICATED) + 1
+    return (
+        Lines(booked.names[:first_sum], booked.table[:first_sum]),
+        Lines(booked.names[first_sum:], booked.table[first_sum:]),
+    )

@@ -1,0 +1,100 @@
+"""Rates one row of each of several like runs in one array, which costs little more than one row.
+
+Only rows that raise no flag are used, since those depend on nothing that a run has carried over.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.to_base import Rated, rate_rows
+from flowcomp.metering.fluids.base import Mean
+from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.inputs.validation import Inputs, InputSpec
+from flowcomp.metering.settings.run_settings import Entries, MeterSpec, RunSpec
+from flowcomp.metrology.arrays import Floats
+
+
+def likeness(spec: RunSpec) -> RunSpec | None:
+    """Just what the rating reads of its settings. None for a run whose analyses have a history."""
+    if spec.transmitted != spec.measured or not spec.quantities:
+        return None
+    first_users: dict[str, str] = {}  # which inputs share a transmitter bears on the uncertainty
+
+    def plain(name: str, given: InputSpec) -> InputSpec:
+        source = given.source and first_users.setdefault(given.source, name)
+        spares = ("",) * len(given.spares)
+        return replace(
+            given, source=source, spares=spares, alarm_low=None, alarm_high=None, deadband=None
+        )
+
+    meter, entries = spec.meter_in_force, spec.entries
+    return replace(
+        spec,
+        inputs={name: plain(name, given) for name, given in spec.inputs.items()},
+        meter=MeterSpec(quantity=meter.quantity, base=meter.base, differential=meter.differential),
+        entries=Entries(values=entries.values, composition=entries.composition),
+        labels={},
+        products={},
+        max_gap_s=0.0,
+        uncertainty_limit_pct=None,
+        left_out=(),
+    )
+
+
+class Layout(NamedTuple):
+    """The lines of a table of rated rows: these, in order, after one for the flow."""
+
+    values: tuple[str, ...]
+    factors: tuple[str, ...]
+    means: tuple[str, ...]  # each has two, its value and its weight
+    holdable: tuple[str, ...]
+
+
+def rate_together(like: RunSpec, readings: Readings) -> tuple[Layout, Floats, list[bool]]:
+    """A row of the table for each run, and whether it can be used."""
+    with np.errstate(all="ignore"):
+        inputs = Inputs(like.inputs_in_force, like.atmosphere_MPa, readings, {})
+        rated = rate_rows(like, inputs, True)
+    layout = Layout(
+        tuple(rated.values), rated.factors.names, tuple(rated.means), tuple(inputs.holdable)
+    )
+    means = (part for mean in rated.means.values() for part in mean)
+    lines = (
+        rated.flow,
+        *rated.values.values(),
+        *rated.factors.table,
+        *means,
+        *inputs.holdable.values(),
+    )
+    table = np.empty((len(readings), len(lines)))
+    for place, line in enumerate(lines):
+        table[:, place] = line
+    is_whole = ~np.isnan(rated.factors.table.sum(axis=0) + rated.flow)
+    return layout, table, ((inputs.status == 0) & is_whole).tolist()
+
+
+def rated_from(spec: RunSpec, layout: Layout, rows: list[Floats], last_clock_ms: int) -> Rated:
+    """One run's rows of such tables."""
+    table = np.array(rows).T.copy()
+    values_end = 1 + len(layout.values)
+    factors_end = values_end + len(layout.factors)
+    means_end = factors_end + 2 * len(layout.means)
+    held: dict[str, float] = {}
+    for name, value in zip(layout.holdable, table[means_end:, -1].tolist(), strict=True):
+        key, time_key = spec.inputs[name].held_as(name)
+        held |= (
+            {key: value}
+            if spec.inputs[name].hold_s is None
+            else {key: value, time_key: float(last_clock_ms)}
+        )
+    means = map(Mean, table[factors_end:means_end:2], table[factors_end + 1 : means_end : 2])
+    return Rated(
+        values=dict(zip(layout.values, table[1:values_end], strict=True)),
+        flow=table[0],
+        factors=Lines(layout.factors, table[values_end:factors_end]),
+        means=dict(zip(layout.means, means, strict=True)),
+        held=held,
+    )

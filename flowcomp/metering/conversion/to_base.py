@@ -1,0 +1,33 @@
+"""The part of the calculation that needs no meter's history: what each row's flow is worth."""
+
+from typing import NamedTuple
+
+from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.factors import factors_of, means_of
+from flowcomp.metering.correction import correct
+from flowcomp.metering.fluids.base import Mean, Values
+from flowcomp.metering.inputs.validation import Inputs
+from flowcomp.metering.meters.kinds import meter_of
+from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metering.uncertainty import sensitivity
+from flowcomp.metrology.arrays import Floats
+
+
+class Rated(NamedTuple):
+    values: Values
+    flow: Floats  # the meter's own readings, NaN where they failed
+    factors: Lines
+    means: dict[str, Mean]
+    held: dict[str, float]  # after the last row
+
+
+def rate_rows(spec: RunSpec, inputs: Inputs, detailed: bool) -> Rated:
+    """The rows' flags go to `inputs`."""
+    meter, values = meter_of(spec), correct(spec, inputs, detailed)
+    amounts = spec.fluid.amounts(spec, inputs, values)
+    flow = meter.readings(spec, inputs, values)
+    factors = factors_of(spec, inputs, amounts)
+    means = means_of(spec, inputs, values, amounts) | meter.means(values)
+    if spec.uncertainties and spec.quantities:
+        means |= sensitivity.weigh(spec, inputs, values, amounts)
+    return Rated(values, flow, factors, means, inputs.held)

@@ -1,0 +1,1 @@
+"""From raw readings to checked inputs, each row with its time."""

@@ -1,0 +1,1 @@
+"""What passed, as exact sums: the running totals, and the lines that they are made of."""

@@ -1,0 +1,76 @@
+"""A counter's tallies, in its own unit, and the balance that they keep in every period:
+
+    closing reading - opening reading + wraps
+        = forward - reverse + cut off + unresolved + pending at close - pending at open + rebased
+
+They are kept beside the totals, and in the same exact whole numbers.
+"""
+
+from typing import NamedTuple
+
+from flowcomp.metering.ledger.totals import Totals
+
+FORWARD = "counted_forward"
+REVERSE = "counted_reverse"
+CUT_OFF = "counted_cut_off"
+UNRESOLVED = "counted_unresolved"
+REBASED = "counted_rebased"
+WRAPS = "counted_wraps"
+PENDING = "counted_pending"  # as it stands; all the others are sums
+TAKEN_UP = "counted_taken_up"  # brings the tallies to a meter's first reading
+IS_READ = "counted_is_read"  # 1 once the present meter has given a reading, else 0
+
+
+def is_tally(name: str) -> bool:
+    return name.startswith("counted_")
+
+
+def reading(totals: Totals) -> int:
+    """What the counter shows, according to its tallies."""
+    added = sum(totals.get(name, 0) for name in (TAKEN_UP, FORWARD, CUT_OFF, UNRESOLVED, REBASED))
+    return added + totals.get(PENDING, 0) - totals.get(REVERSE, 0) - totals.get(WRAPS, 0)
+
+
+class Balance(NamedTuple):
+    opening_reading: int
+    closing_reading: int
+    counted_wraps: int
+    counted_forward: int
+    counted_reverse: int
+    counted_cut_off: int
+    counted_unresolved: int
+    counted_rebased: int
+    pending_at_open: int
+    pending_at_close: int
+
+    @property
+    def shown(self) -> int:
+        return self.closing_reading - self.opening_reading + self.counted_wraps
+
+    @property
+    def accounted_for(self) -> int:
+        flow = self.counted_forward - self.counted_reverse + self.counted_cut_off
+        pending = self.pending_at_close - self.pending_at_open
+        return flow + self.counted_unresolved + pending + self.counted_rebased
+
+
+def balance_of(opening: Totals, closing: Totals) -> Balance | None:
+    """None where there is no counter, or it has not been read yet."""
+    if not closing.get(IS_READ):
+        return None
+
+    def added(name: str) -> int:
+        return closing.get(name, 0) - opening.get(name, 0)
+
+    return Balance(
+        opening_reading=reading(opening) + added(TAKEN_UP),
+        closing_reading=reading(closing),
+        counted_wraps=added(WRAPS),
+        counted_forward=added(FORWARD),
+        counted_reverse=added(REVERSE),
+        counted_cut_off=added(CUT_OFF),
+        counted_unresolved=added(UNRESOLVED),
+        counted_rebased=added(REBASED),
+        pending_at_open=opening.get(PENDING, 0),
+        pending_at_close=closing.get(PENDING, 0),
+    )

@@ -1,0 +1,77 @@
+"""What passed, and what was flagged, between two times. It can be cut at an hour's end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+from flowcomp.metering.conversion.factors import is_sum
+from flowcomp.metering.ledger import counter_balance
+from flowcomp.metering.ledger.totals import Totals, from_float, minus, plus
+from flowcomp.metering.periods.record import INTERPOLATED, lasting
+from flowcomp.metering.results import MAIN_TOTALS, fault, reverse
+from flowcomp.metering.status import names
+
+
+@dataclass(frozen=True)
+class Stretch:
+    from_ms: int
+    to_ms: int
+    amounts: Totals = field(default_factory=dict)
+    sums: dict[str, float] = field(default_factory=dict)
+    status: int = 0
+    marks: int = 0
+
+    def joined(self, other: "Stretch") -> "Stretch":
+        return Stretch(
+            min(self.from_ms, other.from_ms),
+            max(self.to_ms, other.to_ms),
+            plus(self.amounts, other.amounts),
+            plus(self.sums, other.sums),
+            self.status | other.status,
+            self.marks | other.marks,
+        )
+
+    def cut(self, at_ms: int) -> tuple["Stretch", "Stretch"]:
+        """Share it by time. The two parts' amounts add up to the whole, exactly."""
+        inside_ms, whole_ms = at_ms - self.from_ms, self.to_ms - self.from_ms
+        amounts = {name: amount * inside_ms // whole_ms for name, amount in self.amounts.items()}
+        for name in filter(counter_balance.is_tally, amounts):
+            amounts[name] -= amounts[name] % 10**6  # a reading has nine decimals
+        sums = {name: value * inside_ms / whole_ms for name, value in self.sums.items()}
+        rest = Stretch(
+            at_ms,
+            self.to_ms,
+            minus(self.amounts, amounts),
+            minus(self.sums, sums),
+            self.status,
+            self.marks,
+        )
+        if any(map(counter_balance.is_tally, amounts)):
+            sums[INTERPOLATED] = 1.0
+        return replace(self, to_ms=at_ms, amounts=amounts, sums=sums), rest
+
+
+@cache
+def _duration_names(status: int) -> list[str]:
+    return [lasting(flag) for flag in names(status)]
+
+
+def durations(status: int, seconds: float) -> dict[str, float]:
+    return dict.fromkeys(_duration_names(status), seconds)
+
+
+def passage(
+    from_ms: int, to_ms: int, amount: float, worth: Mapping[str, float], status: int
+) -> Stretch:
+    """An amount of the meter's own quantity, below 0 for reverse flow, at a worth."""
+    if status:  # all of it passed while flagged
+        main = [result.name for result in MAIN_TOTALS if result.name in worth]
+        worth = {**worth, **{fault(name): worth[name] for name in main}}
+    amounts, sums = {}, {}
+    for name, value in worth.items():
+        key = reverse(name) if amount < 0 else name
+        if is_sum(name):
+            sums[key] = value * abs(amount)
+        else:
+            amounts[key] = from_float(value * abs(amount))
+    return Stretch(from_ms, to_ms, amounts, sums, status)

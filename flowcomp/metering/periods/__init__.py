@@ -1,0 +1,1 @@
+"""Hours, days and batches, of runs and of groups."""

@@ -1,0 +1,184 @@
+"""The record of an hour, a day or a batch."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+from flowcomp.common import dates
+from flowcomp.metering.conversion.factors import weight, weighted
+from flowcomp.metering.ledger.counter_balance import Balance, balance_of
+from flowcomp.metering.ledger.totals import Totals, minus, to_float
+from flowcomp.metering.results import AVERAGED, INDICATED, SHARE, fault, reverse, unresolved
+from flowcomp.metering.settings.run_settings import Member, Terms
+from flowcomp.metering.uncertainty.budget import EFFECT, UNCERTAINTY_OF, UNKNOWN, Budget, budget_of
+
+KINDS = ("hour", "day", "batch")
+FLOWING_S, GAP_S = "flowing_s", "gap_s"
+INTERPOLATED = "interpolated"  # above 0 where a counter's step was shared with another period
+UNCOVERED = "uncovered_pct"
+DIFFERENCE_OF = {
+    total: name.replace("uncertainty", "difference") for total, name in UNCERTAINTY_OF.items()
+}
+RESOLUTION = "the counter's resolution"
+_AVERAGED_SUMS = [
+    [(name, way(weight(name)), way(weighted(name))) for name in AVERAGED] for way in (str, reverse)
+]
+
+# The start and end of the hour or day around a time, given a zone and a contract hour.
+Bounds = Callable[[str, int, str, int], tuple[int, int]]
+
+
+def by_zone_rules(kind: str, time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
+    if kind == "hour":
+        return dates.hour_around(time_ms, zone)
+    return dates.day_around(time_ms, zone, contract_hour)
+
+
+@cache
+def _is_of_a_budget(name: str) -> bool:
+    return name.startswith((weight(EFFECT), weight(UNKNOWN)))
+
+
+def lasting(flag: str) -> str:
+    """The sum that says for how many seconds a flag was raised."""
+    return f"seconds {flag}"
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one run brings to a group's period, between two values of its own totals."""
+
+    member: Member
+    opening: Totals
+    closing: Totals
+    # An end lies where one of the run's records closes, or else after this many of its rows.
+    from_row: int | None = None
+    to_row: int | None = None
+    products: tuple[str, ...] = ()  # where it carries several: those that flowed
+
+
+@dataclass(frozen=True)
+class Period:
+    kind: str
+    start_ms: int
+    end_ms: int  # an open batch has its last row's time
+    opening: Totals
+    closing: Totals = field(default_factory=dict)
+    sums: dict[str, float] = field(default_factory=dict)  # times, and the averages' sums
+    gap_s: float = 0.0
+    status: int = 0
+    marks: int = 0
+    batch: int = 0
+    closed_by_row: int = 0
+    quantities: tuple[str, ...] = ()  # the main totals that the run had
+    basis: str = ""  # the fluid and its base conditions, in words
+    terms: Terms | None = None  # release 1 kept none
+    begun_by_release_1: bool = False  # so only its totals and averages cover all of it
+    due: tuple[int, int] | None = None  # the whole hour or day that it lies in
+    proof: dict[str, str] = field(default_factory=dict)  # digests and fingerprints, for the record
+    parts: tuple[Part, ...] = ()  # of a group's
+
+    @property
+    def flowing_s(self) -> float:
+        return self.sums.get(FLOWING_S, 0.0)
+
+    @property
+    def means(self) -> dict[str, float]:
+        """Of the forward flow; of the reverse flow where there was no other."""
+        return self.means_of(forward=True) or self.means_of(forward=False)
+
+    def means_of(self, forward: bool) -> dict[str, float]:
+        def key(name: str) -> str:
+            return name if forward else reverse(name)
+
+        def sums(kind: Callable[[str], str]) -> dict[str, float]:
+            prefix = key(kind(""))
+            return {n.removeprefix(prefix): x for n, x in self.sums.items() if n.startswith(prefix)}
+
+        weights, products = sums(weight), sums(weighted)
+        # A component that was absent for a time has no weight then, so shares go by their sum.
+        shares = [name for name in products if name.startswith(SHARE)]
+        weights |= dict.fromkeys(shares, sum(products[name] for name in shares) / 100)
+        return {name: products.get(name, 0.0) / total for name, total in weights.items() if total}
+
+    @property
+    def averages(self) -> dict[str, float]:
+        """Those of `means` that every period publishes."""
+        sums, is_reverse = (
+            self.sums,
+            not any(x and n.startswith(weight("")) for n, x in self.sums.items()),
+        )
+        return {
+            name: sums.get(products, 0.0) / total if (total := sums.get(weights)) else math.nan
+            for name, weights, products in _AVERAGED_SUMS[is_reverse]
+        }
+
+    def _doubtful_share(self) -> float:
+        """By the meter's own quantity, which also has the flow that other totals lack."""
+        own = self.terms.meter.quantity if self.terms else ""
+        open_amount = self.amount(unresolved(own))
+        return (self.amount(fault(own)) + open_amount) / (self.amount(own) + open_amount or 1)
+
+    def _resolution_pct(self) -> float:
+        """Two readings of a counter, each cut off by up to a step (GUM F.2.2.1)."""
+        if not (self.terms and self.balance and (indicated := self.amount(INDICATED))):
+            return 0.0
+        return 200 * self.terms.meter.smallest_step / math.sqrt(6) / to_float(indicated)
+
+    @property
+    def budgets(self) -> dict[str, Budget]:
+        """Of the forward flow, by total, where the run states uncertainties."""
+        found = {}
+        if not any(map(_is_of_a_budget, self.sums)):
+            return {}
+        means = self.means_of(forward=True)
+        for total in filter(self.quantities.__contains__, UNCERTAINTY_OF):
+            if (budget := budget_of(means, total)) and (amount := self.amount(total)) > 0:
+                weights = [
+                    x
+                    for n, x in self.sums.items()
+                    if n.startswith(weight(EFFECT)) and n.endswith(f" {total}")
+                ]
+                unweighed = max(1 - max(weights, default=0.0) / to_float(amount), 0.0)
+                share = self.amount(fault(total)) / amount + unweighed * (unweighed > 1e-9)
+                uncovered_pct = min(100 * max(share, self._doubtful_share()), 100.0)
+                found[total] = budget.with_source(RESOLUTION, self._resolution_pct())._replace(
+                    uncovered_pct=uncovered_pct
+                )
+        return found
+
+    @property
+    def uncertainties(self) -> dict[str, float]:
+        """The figures that there are, by name; with the most of any of them that is not covered."""
+        known = {t: one for t, one in self.budgets.items() if not math.isnan(one.percent)}
+        found = {UNCERTAINTY_OF[total]: one.percent for total, one in known.items()}
+        return found | (
+            {UNCOVERED: max(one.uncovered_pct for one in known.values())} if known else {}
+        )
+
+    def net_of_members(self, total: str, sign: int) -> int:
+        """Forward less reverse, of the runs that a group adds or of those that it subtracts."""
+        parts = (
+            minus(part.closing, part.opening) for part in self.parts if part.member.sign == sign
+        )
+        return sum(moved.get(total, 0) - moved.get(reverse(total), 0) for moved in parts)
+
+    @property
+    def differences(self) -> dict[str, float]:
+        """By name: what a group's added runs show beyond its subtracted, in percent of those."""
+        return {
+            name: 100 * (self.net_of_members(total, 1) - reference) / reference
+            for total, name in DIFFERENCE_OF.items()
+            if self.parts
+            and total in self.quantities
+            and (reference := self.net_of_members(total, -1))
+        }
+
+    @property
+    def balance(self) -> Balance | None:
+        return None if self.begun_by_release_1 else balance_of(self.opening, self.closing)
+
+    def amount(self, total: str) -> int:
+        """What the period added to a total."""
+        return self.closing.get(total, 0) - self.opening.get(total, 0)

@@ -1,0 +1,1 @@
+"""What a run is told: by its configuration, and by operators."""

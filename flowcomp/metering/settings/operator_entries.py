@@ -1,0 +1,179 @@
+"""Operator entries. Each is a value of its own, whichever way it came.
+
+`apply` gives the run's settings with the entry in force, or raises `InputError` with the reason.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+from flowcomp.common import dates
+from flowcomp.errors import InputError, suggest
+from flowcomp.metering.inputs.validation import INPUT_KINDS, Window
+from flowcomp.metering.ledger.unresolved import in_force
+from flowcomp.metering.meters.base import CEILING_PER_H
+from flowcomp.metering.settings.run_settings import RunSpec, Settlement
+from flowcomp.metering.state import RunState
+from flowcomp.metrology.arrays import require
+from flowcomp.metrology.gases.composition import normalise
+from flowcomp.metrology.units import COUNTERS, Kind
+
+_LARGEST_AMOUNT_H = 24 * 366  # at the ceiling of any meter
+LONGEST_MAINTENANCE_S = 24 * 3600
+_FROZEN_WITHIN = {
+    Kind.TEMPERATURE: (-200.0, 500.0),
+    Kind.GAUGE_PRESSURE: (-0.12, 300.0),
+    Kind.ABSOLUTE_PRESSURE: (0.0, 300.0),
+}
+_WINDOWS_KEPT = 10  # of those that are over
+
+
+class Entry(Protocol):
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec: ...
+
+
+@dataclass(frozen=True)
+class Constants:
+    """A laboratory sample (`density` with `density_temperature`), water, salts or sediment."""
+
+    values: Mapping[str, float]
+
+    def entered(self, spec: RunSpec) -> RunSpec:
+        spec.fluid.check_values(spec, self.values)
+        for name, value in self.values.items():
+            given = spec.inputs.get(name)
+            if given and given.valid and given.kind == INPUT_KINDS[name][0]:  # an entry's own
+                require(name, value, given.valid, given.kind.value)
+        values = {**spec.entries.values, **self.values}
+        return replace(spec, entries=replace(spec.entries, values=values))
+
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
+        return self.entered(spec)
+
+
+@dataclass(frozen=True)
+class Composition:
+    mole_percent: Mapping[str, float]
+
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
+        return self.entered(spec)
+
+    def entered(self, spec: RunSpec) -> RunSpec:
+        new = replace(spec, entries=replace(spec.entries, composition=normalise(self.mole_percent)))
+        new.fluid.check_composition(new)
+        return new
+
+
+@dataclass(frozen=True)
+class BatchEnd:
+    product: str | None = None  # of the next batch, where it is another
+
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
+        if self.product is not None and self.product not in spec.products:
+            cure = suggest(self.product, spec.products)
+            raise InputError(f"the run has no product '{self.product}'; {cure}")
+        if self.product is not None:  # it starts with its own constants
+            entries = replace(spec.entries.without_fluid(), product=self.product)
+            spec = replace(spec, entries=entries).with_its_product()
+        return replace(spec, entries=replace(spec.entries, batch=spec.entries.batch + 1))
+
+
+@dataclass(frozen=True)
+class PlateChange:
+    """It ends the batch, as it closes all periods."""
+
+    bore_m: float
+
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
+        element = spec.terms.element
+        if element is None or element.type != "orifice":
+            raise InputError("the run has no orifice plate")
+        if element.bore_m == self.bore_m:
+            return spec
+        for problem in replace(element, bore_m=self.bore_m).beyond_limits():
+            if problem not in element.beyond_limits() or self.bore_m > 0.8 * element.pipe_bore_m:
+                raise InputError(
+                    f"with that plate {problem}; if that is so, change the configuration"
+                )
+        entries = replace(spec.entries, bore_m=self.bore_m, batch=spec.entries.batch + 1)
+        return replace(spec, entries=entries)
+
+
+@dataclass(frozen=True)
+class Settle:
+    """Accept a case of unresolved flow, reject it, or give the amount that truly passed."""
+
+    number: int
+    verdict: Literal["accept", "reject", "amount"]
+    amount: float | None = None
+
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
+        cases = {case.number: case for case in state.cases}
+        waiting = tuple(in_force(state.cases, spec).values())
+        still_open = sorted(cases.keys() - {one.number for one in waiting})
+        if self.number not in still_open:
+            known = ", ".join(map(str, still_open)) or "none"
+            what = "is settled already" if 0 < self.number <= state.last_case else "does not exist"
+            raise InputError(f"case {self.number} {what}; the open cases are: {known}")
+        case = cases[self.number]
+        if self.verdict != "reject" and case.basis != spec.terms.basis:
+            raise InputError(
+                f"case {self.number} is from before a change of fluid, base or kind of meter; "
+                "reject it, and give its own batch the true amount with 'correct'"
+            )
+        amount = case.amount if self.verdict == "accept" else self.amount or 0.0
+        if (
+            not math.isfinite(amount)
+            or abs(amount) > CEILING_PER_H[case.quantity] * _LARGEST_AMOUNT_H
+        ):
+            raise InputError(
+                "that is more than any meter passes in a year; reject it, or give less"
+            )
+        settlement = Settlement(self.number, self.verdict, self.amount)
+        return replace(spec, entries=replace(spec.entries, settlements=(*waiting, settlement)))
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    """Freeze an input, or with none take the run out of service. A time of 0 ends that."""
+
+    input: str
+    seconds: float
+    value: float | None = None
+
+    def _check_input(self, spec: RunSpec, value: float) -> None:
+        given = spec.inputs[self.input]
+        if given.kind in COUNTERS:
+            raise InputError("a counter cannot be frozen; take the run out of service")
+        if not math.isfinite(value):
+            raise InputError(
+                f"{self.input} has no good reading now; give the value to freeze it at"
+            )
+        spec.fluid.check_constant(self.input, value, given.kind)
+        if self.input not in spec.fluid.substituted_results:
+            limits = given.valid or _FROZEN_WITHIN.get(given.kind, given.usable)
+            require(self.input, value, limits, given.kind.value)
+
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
+        if state.time is None:
+            raise InputError("the run has had no cycle yet; try again in a moment")
+        if self.seconds > LONGEST_MAINTENANCE_S:
+            raise InputError("maintenance lasts up to 24 h; enter it again to prolong it")
+        now_ms, span_ms = state.time.clock_ms, round(self.seconds * 1000)
+        windows = [
+            replace(one, until_ms=now_ms)
+            if one.input == self.input and one.until_ms > now_ms
+            else one
+            for one in spec.entries.maintenance
+        ]
+        if span_ms:
+            ends = dates.iso((state.time.time_ms + span_ms) // 1000 * 1000, spec.timezone)
+            new = Window(input=self.input, from_ms=now_ms, until_ms=now_ms + span_ms, ends=ends)
+            if self.input:
+                self._check_input(spec, math.nan if self.value is None else self.value)
+                new = replace(new, value=self.value, kind=spec.inputs[self.input].kind)
+            windows.append(new)
+        over = [one for one in windows if one.until_ms <= now_ms]
+        kept = (one for one in windows if one not in over[:-_WINDOWS_KEPT])
+        return replace(spec, entries=replace(spec.entries, maintenance=tuple(kept)))
