@@ -7,7 +7,8 @@ from flowcomp.audit.zones import StoredBounds
 from flowcomp.errors import InputError
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.adjustment import Amendment
-from flowcomp.metering.periods.record import Bounds, Period
+from flowcomp.metering.periods.calendar import Bounds
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import calculate, catch_up, close
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState

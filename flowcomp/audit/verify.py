@@ -16,7 +16,8 @@ from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.adjustment import Amendment
-from flowcomp.metering.periods.record import KINDS, Bounds, Period, by_zone_rules
+from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
+from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.metering.settings.run_settings import RULES
 from flowcomp.metering.state import RunState
 from flowcomp.store import encoding

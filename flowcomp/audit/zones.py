@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfoNotFoundError
 
 from flowcomp.common.dates import HOUR_MS
 from flowcomp.errors import JobError
-from flowcomp.metering.periods.record import by_zone_rules
+from flowcomp.metering.periods.calendar import by_zone_rules
 from flowcomp.metering.settings.run_settings import RULES
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader

@@ -1,7 +1,7 @@
-"""The hour and the contract day that hold an instant. Times are milliseconds since 1970 UTC."""
+"""Instants, as milliseconds since 1970 UTC, to and from the dates of a time zone."""
 
 from bisect import bisect_left
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -43,21 +43,6 @@ def parse_time(text: str, zone: str) -> int:
             f"'{text}' is not a time; write 2026-03-01, 2026-03-01T08:00 or 2026-03-01T08:00+03:00"
         ) from None
     return to_ms(moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone)))
-
-
-def hour_around(time_ms: int, zone: str) -> tuple[int, int]:
-    start_ms = time_ms - (time_ms + offset_ms(time_ms, zone)) % HOUR_MS
-    return start_ms, start_ms + HOUR_MS
-
-
-def day_around(time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
-    """A contract hour that occurs twice means the first; one that is skipped, the next hour."""
-    today = local(time_ms, zone).date()
-    edges = [
-        to_ms(datetime.combine(today + timedelta(days), time(contract_hour), ZoneInfo(zone)))
-        for days in (-1, 0, 1)
-    ]
-    return (edges[0], edges[1]) if time_ms < edges[1] else (edges[1], edges[2])
 
 
 @lru_cache(maxsize=4096)

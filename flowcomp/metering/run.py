@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcomp.common.dates import EARLIEST_MS
-from flowcomp.metering.conversion.to_base import Rated, rate_rows
-from flowcomp.metering.correction import correct
+from flowcomp.metering.conversion.to_base import Rated, correct, rate_rows
 from flowcomp.metering.inputs import timestamps
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import Inputs
@@ -21,9 +20,10 @@ from flowcomp.metering.ledger.increments import book
 from flowcomp.metering.ledger.posting import Filing
 from flowcomp.metering.ledger.totals import Ledger
 from flowcomp.metering.meters.kinds import meter_of
+from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
 from flowcomp.metering.periods.closing import Closing, with_pending
 from flowcomp.metering.periods.open_periods import Archiver
-from flowcomp.metering.periods.record import Bounds, Period, by_zone_rules
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark, Status

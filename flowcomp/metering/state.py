@@ -8,7 +8,7 @@ from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.totals import Totals
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods.group_state import Tally
+from flowcomp.metering.periods.groups import Tally
 from flowcomp.metering.periods.open_periods import Archive
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import Terms

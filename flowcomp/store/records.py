@@ -22,7 +22,7 @@ from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.flow_rate import Pace
 from flowcomp.metering.meters.meter_change import Former
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods.group_state import Place, Tally
+from flowcomp.metering.periods.groups import Place, Tally
 from flowcomp.metering.periods.open_periods import Archive, OpenPeriod
 from flowcomp.metering.periods.record import Part, Period
 from flowcomp.metering.settings.run_settings import (

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from flowcomp.metering.conversion.columns import Lines
 from flowcomp.metering.conversion.factors import factors_of, means_of
-from flowcomp.metering.correction import correct
 from flowcomp.metering.fluids.base import Mean, Values
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metering.status import Status
 from flowcomp.metering.uncertainty import sensitivity
 from flowcomp.metrology.arrays import Floats
 
@@ -21,6 +21,23 @@ class Rated(NamedTuple):
     held: dict[str, float]  # after the last row
 
 
+def correct(spec: RunSpec, inputs: Inputs, detailed: bool) -> Values:
+    gauge, absolute = inputs.pressures("pressure")
+    line = {
+        "temperature_C": inputs.get("temperature"),
+        "pressure_gauge_MPa": gauge,
+        "pressure_abs_MPa": absolute,
+    }
+    meter, needs_uncertainty = meter_of(spec), bool(spec.uncertainties) and not inputs.shifts
+    line = meter.conditions(spec, inputs, line)
+    values = line | spec.fluid.correct(
+        spec, inputs, line, detailed or meter.needs_properties or needs_uncertainty
+    )
+    if spec.accepts_extrapolation:
+        inputs.extrapolated = inputs.withdraw(Status.EXTRAPOLATED)
+    return values
+
+
 def rate_rows(spec: RunSpec, inputs: Inputs, detailed: bool) -> Rated:
     """The rows' flags go to `inputs`."""
     meter, values = meter_of(spec), correct(spec, inputs, detailed)
@@ -29,5 +46,5 @@ def rate_rows(spec: RunSpec, inputs: Inputs, detailed: bool) -> Rated:
     factors = factors_of(spec, inputs, amounts)
     means = means_of(spec, inputs, values, amounts) | meter.means(values)
     if spec.uncertainties and spec.quantities:
-        means |= sensitivity.weigh(spec, inputs, values, amounts)
+        means |= sensitivity.weigh(spec, inputs, values, amounts, correct)
     return Rated(values, flow, factors, means, inputs.held)

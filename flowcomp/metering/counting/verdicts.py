@@ -14,7 +14,8 @@ from flowcomp.metering.ledger.line import Stretch, durations, passage
 from flowcomp.metering.ledger.totals import plus
 from flowcomp.metering.ledger.uncorrected import Owed
 from flowcomp.metering.ledger.unresolved import Case
-from flowcomp.metering.meters.base import Aside, meter_factor, rate_flags
+from flowcomp.metering.meters.base import Aside
+from flowcomp.metering.meters.calibration import meter_factor, rate_flags
 from flowcomp.metering.meters.meter_change import Former
 from flowcomp.metering.results import INDICATED
 from flowcomp.metering.settings.run_settings import MeterSpec

@@ -10,7 +10,8 @@ from flowcomp.common.dates import HOUR_MS
 from flowcomp.metering.inputs.gaps import Pauses, PauseState
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.ledger.unresolved import Case
-from flowcomp.metering.meters.base import Aside, Block, Booking, Meter, meter_factor, rate_flags
+from flowcomp.metering.meters.base import Aside, Block, Booking, Meter
+from flowcomp.metering.meters.calibration import meter_factor, rate_flags
 from flowcomp.metering.meters.rate import WILD, is_wild
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.results import INDICATED

@@ -19,13 +19,9 @@ from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.totals import Totals
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.results import BASE_VOLUME, MASS, VOLUME
-from flowcomp.metering.settings.run_settings import MeterSpec, RunSpec, Terms
-from flowcomp.metering.status import Status
+from flowcomp.metering.settings.run_settings import RunSpec, Terms
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 from flowcomp.metrology.units import Kind
-
-CEILING_PER_H = {VOLUME: 1e6, BASE_VOLUME: 1e8, MASS: 1e9}  # more than any one meter passes
 
 
 class Block(NamedTuple):
@@ -141,28 +137,6 @@ class Meter(ABC):
         """How the rate in its own quantity is reached."""
         rebased = f", carried from {spec.meter.base} to the run's base" if spec.meter.base else ""
         return f"the meter's rate · meter factor{rebased}"
-
-
-def meter_factor(meter: MeterSpec, speed: Floats) -> Floats:
-    """At each indicated rate. Beyond a curve's ends, the end value."""
-    rates, factors = zip(*meter.factor_curve, strict=True)
-    if len(rates) == 1:
-        return np.full(speed.size, factors[0])
-    interpolated: Floats = np.interp(speed, rates, factors)
-    return interpolated
-
-
-def most_rate(meter: MeterSpec) -> float:
-    return meter.max_rate or CEILING_PER_H[meter.quantity]
-
-
-def rate_flags(meter: MeterSpec, least: Floats, most: Floats) -> Ints:
-    """For rates that are known to lie between two bounds. Only what is sure is flagged."""
-    flags = np.where(least > most_rate(meter), int(Status.OUT_OF_RANGE), 0)
-    if len(meter.factor_curve) > 1:
-        below = (most < meter.factor_curve[0][0]) & (least > 0) & (least >= meter.cutoff_rate)
-        flags[below | (least > meter.factor_curve[-1][0])] |= int(Status.EXTRAPOLATED)
-    return flags
 
 
 def at_left_ends(lines: Lines, carried: Mapping[str, float], pause: Pauses) -> Lines:

@@ -22,16 +22,14 @@ from flowcomp.metering.ledger import counter_balance
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.uncorrected import pay
 from flowcomp.metering.meters.base import (
-    CEILING_PER_H,
     Aside,
     Block,
     Booking,
     Meter,
     last_usable,
-    meter_factor,
-    rate_flags,
     worth_at_left_ends,
 )
+from flowcomp.metering.meters.calibration import CEILING_PER_H, meter_factor, rate_flags
 from flowcomp.metering.meters.meter_change import Former, sequel
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.results import BASE_VOLUME, INDICATED, MASS, VOLUME, uncorrected

@@ -13,18 +13,15 @@ from flowcomp.metering.inputs.gaps import Pauses
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.base import (
-    CEILING_PER_H,
     Aside,
     Block,
     Booking,
     Meter,
     at_left_ends,
     last_usable,
-    meter_factor,
-    most_rate,
-    rate_flags,
     worth_at_left_ends,
 )
+from flowcomp.metering.meters.calibration import CEILING_PER_H, meter_factor, most_rate, rate_flags
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.results import INDICATED
 from flowcomp.metering.settings.run_settings import MeterSpec, RunSpec

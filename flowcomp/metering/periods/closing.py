@@ -12,8 +12,9 @@ from flowcomp.metering.ledger.totals import Totals, plus, to_float
 from flowcomp.metering.meters.kinds import meter_under
 from flowcomp.metering.meters.meter_change import KEPT, Former
 from flowcomp.metering.meters.state import MeterState
+from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
 from flowcomp.metering.periods.open_periods import Archiver
-from flowcomp.metering.periods.record import Bounds, Period, by_zone_rules
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Status

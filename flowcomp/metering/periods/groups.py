@@ -7,18 +7,45 @@
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from flowcomp.metering.ledger.totals import Totals, minus, plus, to_float
-from flowcomp.metering.periods.group_state import Place, Tally
-from flowcomp.metering.periods.record import Part, Period, by_zone_rules
+from flowcomp.metering.periods.calendar import by_zone_rules
+from flowcomp.metering.periods.record import Part, Period
 from flowcomp.metering.results import BASE_VOLUME, MAIN_TOTALS, MASS, reverse, totals_kept
 from flowcomp.metering.settings.run_settings import Member, Terms
-from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Status
 
-States = Mapping[int, RunState]  # by run
+if TYPE_CHECKING:
+    from flowcomp.metering.state import RunState
+
+States = Mapping[int, "RunState"]  # by run
 _SIGNED = {way(total.name) for total in MAIN_TOTALS for way in (str, reverse)}
+
+
+@dataclass(frozen=True)
+class Place:
+    """How far a group has taken a run's totals."""
+
+    totals: Totals
+    row: int | None = None  # unless a record of the run closes there
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tally:
+    """A group's open periods."""
+
+    terms: Terms
+    since_ms: int
+    closed: Totals  # at the end of its last closed hour
+    in_hours: dict[int, Place]  # by run
+    in_batches: dict[int, Place]
+    batch: Period
+    hours: tuple[Period, ...] = ()  # that some members have closed, and others not yet
+    day: Period | None = None  # of its closed hours
+    first_flags: int = 0  # for the hour in which it began
+    disagrees: bool = False
 
 
 def compared_total(terms: Terms) -> str:

@@ -13,7 +13,8 @@ from flowcomp.common.dates import EARLIEST_MS, HOUR_MS
 from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.totals import Totals, plus
-from flowcomp.metering.periods.record import GAP_S, Bounds, Period, lasting
+from flowcomp.metering.periods.calendar import Bounds
+from flowcomp.metering.periods.record import GAP_S, Period, lasting
 from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.status import Mark
 

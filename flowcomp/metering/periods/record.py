@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 
-from flowcomp.common import dates
 from flowcomp.metering.conversion.factors import weight, weighted
 from flowcomp.metering.ledger.counter_balance import Balance, balance_of
 from flowcomp.metering.ledger.totals import Totals, minus, to_float
@@ -24,15 +23,6 @@ RESOLUTION = "the counter's resolution"
 _AVERAGED_SUMS = [
     [(name, way(weight(name)), way(weighted(name))) for name in AVERAGED] for way in (str, reverse)
 ]
-
-# The start and end of the hour or day around a time, given a zone and a contract hour.
-Bounds = Callable[[str, int, str, int], tuple[int, int]]
-
-
-def by_zone_rules(kind: str, time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
-    if kind == "hour":
-        return dates.hour_around(time_ms, zone)
-    return dates.day_around(time_ms, zone, contract_hour)
 
 
 @cache

@@ -12,7 +12,7 @@ from flowcomp.common import dates
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.validation import INPUT_KINDS, Window
 from flowcomp.metering.ledger.unresolved import in_force
-from flowcomp.metering.meters.base import CEILING_PER_H
+from flowcomp.metering.meters.calibration import CEILING_PER_H
 from flowcomp.metering.settings.run_settings import RunSpec, Settlement
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import require

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowcomp.metering.correction import correct
+from flowcomp.metering.conversion.to_base import correct
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.inputs.validation import ANALYSIS, COMPONENT_INPUTS, Inputs
 from flowcomp.metering.meters.kinds import meter_of
@@ -37,7 +37,7 @@ def appraise(spec: RunSpec, conditions: Mapping[str, float]) -> tuple[dict[str, 
         meter_of(spec).readings(spec, inputs, values)
         status = int(inputs.status[0])
         inputs.status[:] = 0
-        means = sensitivity.weigh(spec, inputs, values, amounts)
+        means = sensitivity.weigh(spec, inputs, values, amounts, correct)
     figures = {name: float(np.ravel(mean.value)[0]) for name, mean in means.items()}
     budgets = {total: budget_of(figures, total) for total in UNCERTAINTY_OF}
     return {total: budget for total, budget in budgets.items() if budget}, status

@@ -4,12 +4,11 @@ Every row is worked again with one source moved by its standard uncertainty, all
 transmitter that serves two inputs moves both at once.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.correction import correct
 from flowcomp.metering.fluids.base import Mean, Values
 from flowcomp.metering.inputs.validation import ANALYSIS, COMPONENT_INPUTS, Inputs, Margin
 from flowcomp.metering.meters.kinds import meter_of
@@ -39,6 +38,9 @@ _SCALES_TOTALS = {
 }
 _PROBE = 1e-3  # the relative step that shows whether a source with no figure matters
 _NO_EFFECT = 1e-11
+
+
+Correct = Callable[[RunSpec, Inputs, bool], Values]  # the conversion whose sensitivity is found
 
 
 class Source(NamedTuple):
@@ -105,7 +107,7 @@ def _expanded(
 
 
 def _moved(
-    spec: RunSpec, inputs: Inputs, sources: list[Source], steps: Floats
+    spec: RunSpec, inputs: Inputs, sources: list[Source], steps: Floats, correct: Correct
 ) -> dict[str, Floats]:
     """Each total's rate over its unmoved one, less 1: a column for each source."""
     rows, width = steps.shape[0], len(sources) + 1
@@ -146,14 +148,18 @@ def _moved(
 
 
 def weigh(
-    spec: RunSpec, inputs: Inputs, values: Values, amounts: Mapping[str, Floats | float]
+    spec: RunSpec,
+    inputs: Inputs,
+    values: Values,
+    amounts: Mapping[str, Floats | float],
+    correct: Correct,
 ) -> dict[str, Mean]:
     """Returns the means for a period's budget, and adds the live figures to `values`."""
     sources, is_good = sources_of(spec), inputs.status == 0
     sizes = np.array([_expanded(spec, source, inputs, values) for source in sources])
     expanded, probe = sizes[:, 0].T, sizes[:, 1].T
     is_stated = ~np.isnan(expanded)
-    moved = _moved(spec, inputs, sources, np.where(is_stated, expanded / COVERAGE, probe))
+    moved = _moved(spec, inputs, sources, np.where(is_stated, expanded / COVERAGE, probe), correct)
     means = {}
     for total in sorted(moved):
         percent = np.where(is_stated, moved[total] * COVERAGE * 100, 0.0)

@@ -13,7 +13,8 @@ import numpy as np
 from flowcomp.common import dates
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.totals import Ledger, Totals, minus, plus
-from flowcomp.metering.periods.record import KINDS, Bounds, Period
+from flowcomp.metering.periods.calendar import Bounds
+from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.metering.results import MAIN_TOTALS
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.superseded.rules_1.booking import Increments

@@ -15,8 +15,9 @@ from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.totals import Ledger, Totals, minus, plus, to_float
 from flowcomp.metering.ledger.uncorrected import Owed
 from flowcomp.metering.meters.state import MeterState
+from flowcomp.metering.periods.calendar import Bounds
 from flowcomp.metering.periods.open_periods import Archive, OpenPeriod
-from flowcomp.metering.periods.record import FLOWING_S, GAP_S, Bounds, Period
+from flowcomp.metering.periods.record import FLOWING_S, GAP_S, Period
 from flowcomp.metering.results import MASS
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import Rules1State, RunState
