@@ -26,7 +26,7 @@ from flowcomp.field.device import DevicePoller
 from flowcomp.scada.rtu import RtuServer
 from flowcomp.scada.tcp import TcpServer
 from flowcomp.station.core import Station
-from flowcomp.station.entry_handler import Desk
+from flowcomp.station.entry_handler import EntryHandler
 from flowcomp.station.entry_socket import EntrySocket
 from flowcomp.station.machine import Machine
 from flowcomp.station.modbus_entries import ModbusEntries
@@ -95,8 +95,8 @@ class Daemon:
         self.snapshot = self._publisher.snapshot()
         self._operator = Operator(self.station)
         self._entries = ModbusEntries(self._operator)
-        self._desk = Desk(self._operator)
-        self._entry_socket = EntrySocket(self._desk, self.reload)
+        self._handler = EntryHandler(self._operator)
+        self._entry_socket = EntrySocket(self._handler, self.reload)
         self._notifier = Notifier()
         self._buses: dict[str, tuple[BusPoller, asyncio.Task[None]]] = {}
         self._tcp: TcpServer | None = None
@@ -145,7 +145,7 @@ class Daemon:
             if config.settings.web:
                 from flowcomp.web.server import WebServer  # 12 MB that a station may not need
 
-                web = WebServer(self._desk, lambda: self.snapshot, config.web_tls)
+                web = WebServer(self._handler, lambda: self.snapshot, config.web_tls)
                 try:
                     await web.start(config.settings.web.listen, on_change)
                 except JobError:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from flowcomp.audit.zones import StoredBounds
 from flowcomp.errors import InputError
 from flowcomp.metering.inputs.readings import Readings
-from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.periods.calendar import Bounds
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import calculate, catch_up, close
@@ -49,7 +49,7 @@ class Stretch(NamedTuple):
 
 
 def recompute(
-    stretches: Iterable[Stretch], period: Period, amendment: Amendment, bounds: Bounds
+    stretches: Iterable[Stretch], period: Period, adjustment: Adjustment, bounds: Bounds
 ) -> Period | None:
     """The period as these rows give it. The last stretch may have no rows."""
     state: RunState | None = None
@@ -68,7 +68,7 @@ def recompute(
             spec.product,
             spec.quantities,
         ):
-            spec = amendment.settings(spec)
+            spec = adjustment.settings(spec)
         state, results = calculate(
             spec, state or stored or RunState(), stretch.readings, False, bounds
         )
@@ -94,28 +94,28 @@ def _recomputed(
     run: StoredRun,
     seq: int,
     period: Period,
-    amendment: Amendment,
+    adjustment: Adjustment,
     rest: Callable[[], None],
 ) -> Period:
     bounds = StoredBounds(log, run)
 
     def stretches() -> Iterator[Stretch]:
         row = first_row_of(log, run.id, seq, period)
-        for group in log.groups(run.id, from_row=row):
-            if group.first_row != row or group.opening is None:
+        for block in log.blocks(run.id, from_row=row):
+            if block.first_row != row or block.opening is None:
                 if row > period.closed_by_row:
                     return
                 raise ReadingsGoneError(_GONE)
-            spec, readings = log.spec(group.settings), encoding.readings_of(group.columns)
+            spec, readings = log.spec(block.settings), encoding.readings_of(block.columns)
             bounds.move_to(row, spec.rules)
             is_beyond = row > period.closed_by_row
             yield Stretch(
-                spec, readings[: 0 if is_beyond else None], encoding.read_state(group.opening)
+                spec, readings[: 0 if is_beyond else None], encoding.read_state(block.opening)
             )
             row += len(readings)
             rest()
 
-    if found := recompute(stretches(), period, amendment, bounds):
+    if found := recompute(stretches(), period, adjustment, bounds):
         return found
     raise ReadingsGoneError(_GONE)
 
@@ -125,14 +125,14 @@ def revise(
     run: StoredRun,
     seq: int,
     period: Period,
-    amendment: Amendment,
+    adjustment: Adjustment,
     rest: Callable[[], None] = lambda: None,
 ) -> Period:
     """`seq` is the original's record. `rest` is called after each group of readings."""
     if not period.quantities:
         raise InputError("that period has no totals to correct")
     recomputed = period
-    if amendment.needs_readings:
-        recomputed = _recomputed(log, run, seq, period, amendment, rest)
+    if adjustment.needs_readings:
+        recomputed = _recomputed(log, run, seq, period, adjustment, rest)
     own = (period.terms or run.spec.terms).meter.quantity
-    return amendment.revised(period, recomputed, own)
+    return adjustment.revised(period, recomputed, own)

@@ -40,7 +40,7 @@ class GroupAudit:
         query += " AND opening IS NOT NULL"
         for at in (rows, rows - 1):
             (start,) = self._log.sql.execute(query, (run, at)).fetchone()
-            stored = next(self._log.groups(run, from_row=start or 0), None)
+            stored = next(self._log.blocks(run, from_row=start or 0), None)
             if start is not None and stored and stored.opening:
                 state, readings = (
                     encoding.read_state(stored.opening),
@@ -95,9 +95,9 @@ class GroupAudit:
 
     def run(self) -> None:
         state = self._run.state
-        present = groups.Tallier(state.tally) if state.tally else None
+        present = groups.GroupTotaliser(state.group_state) if state.group_state else None
         if present:
-            terms, since_ms = present.tally.terms, present.tally.since_ms
+            terms, since_ms = present.group_state.terms, present.group_state.since_ms
             if terms != self._run.spec.terms:
                 raise AuditError(f"group '{self._run.name}': its state is not that of its settings")
             present.close_all(self._states, groups.last_time_ms(terms, self._states, since_ms))

@@ -33,23 +33,23 @@ def _signed(log: LogReader, seq: int) -> dict[str, Any]:
 def _stretches(log: LogReader, run: StoredRun, seq: int, period: Period) -> Iterator[bytes]:
     """Up to the very row whose digest the record has."""
     row, settings = first_row_of(log, run.id, seq, period), None
-    for group in log.groups(run.id, from_row=row):
-        if group.first_row != row or group.opening is None:
+    for block in log.blocks(run.id, from_row=row):
+        if block.first_row != row or block.opening is None:
             break
-        readings, state = encoding.readings_of(group.columns), encoding.read_state(group.opening)
+        readings, state = encoding.readings_of(block.columns), encoding.read_state(block.opening)
         heading: dict[str, object] = {"names": sorted(readings.values)}
-        if group.settings != settings:
-            heading["settings"] = log.document(group.settings)
+        if block.settings != settings:
+            heading["settings"] = log.document(block.settings)
         if settings is None or not state.periods:
-            heading["opening"] = group.opening
+            heading["opening"] = block.opening
         is_last = row + len(readings) >= period.closed_by_row
-        after_rows = digests(state.digest, RULES, group.settings, readings) if is_last else []
+        after_rows = digests(state.digest, RULES, block.settings, readings) if is_last else []
         if is_last := period.proof["readings"] in after_rows:
             readings = readings[: after_rows.index(period.proof["readings"]) + 1]
         yield from (encoding.to_json(heading).encode(), proof_file.pack_readings(readings))
         if is_last:
             return
-        row, settings = row + len(readings), group.settings
+        row, settings = row + len(readings), block.settings
         if row > period.closed_by_row:
             break
     raise InputError(_GONE)

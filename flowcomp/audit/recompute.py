@@ -18,7 +18,7 @@ from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.digest import digests
-from flowcomp.store.reader import Group, LogReader
+from flowcomp.store.reader import LogReader, SampleBlock
 
 
 def _time(time_ms: float, zone: str) -> str:
@@ -41,7 +41,7 @@ class RunAudit:
         self._last: dict[str, tuple[int, Period]] = {}
         self._slack = 0
         # The last group, with its settings and the state that it began from.
-        self._before: tuple[Group, RunSpec, RunState] | None = None
+        self._before: tuple[SampleBlock, RunSpec, RunState] | None = None
 
     def _fail(self, where: str, what: str | None) -> None:
         if what:
@@ -119,8 +119,8 @@ class RunAudit:
         if stored.rows != state.rows:
             self._pass_over(state, stored, where)
         elif self._before:
-            group, spec, opening = self._before
-            self._fail(where, counts.group_problem(spec, group.columns, opening, stored))
+            block, spec, opening = self._before
+            self._fail(where, counts.group_problem(spec, block.columns, opening, stored))
             if not stored.periods:  # the run was removed after that row
                 state, closed, _ = close(spec, state, stored.knows_its_meter, self._bounds)
                 for period in closed:
@@ -136,51 +136,51 @@ class RunAudit:
                     self._fail(f"record {upcoming[0]}", f"the readings give no such {kind}")
                 self._take_archive(kind)
 
-    def _check_digests(self, group: Group, after_rows: list[str]) -> None:
+    def _check_digests(self, block: SampleBlock, after_rows: list[str]) -> None:
         sealed = self._vouched.digests[self._run.id]
         for rows in sealed.keys() & range(
-            group.first_row + 1, group.first_row + len(after_rows) + 1
+            block.first_row + 1, block.first_row + len(after_rows) + 1
         ):
-            if sealed[rows] != after_rows[rows - group.first_row - 1]:
+            if sealed[rows] != after_rows[rows - block.first_row - 1]:
                 self._fail(
                     f"row {rows - 1}", "the readings up to it are not those that were sealed"
                 )
 
-    def _check_group(self, state: RunState, group: Group) -> RunState:
-        where = f"row {group.first_row}"
-        if group.opening is None:
+    def _check_block(self, state: RunState, block: SampleBlock) -> RunState:
+        where = f"row {block.first_row}"
+        if block.opening is None:
             self._fail(where, f"rows before it, from {state.rows}, are missing")
-        opening = encoding.read_state(group.opening or "")
-        if opening.rows != group.first_row:
+        opening = encoding.read_state(block.opening or "")
+        if opening.rows != block.first_row:
             self._fail(where, f"its stored state is that of row {opening.rows}")
-        self._fail(where, block_problem(group))
+        self._fail(where, block_problem(block))
         self._resume(state, opening, f"the state before {where}")
-        if group.settings not in self._vouched.documents:
-            self._fail(where, f"no event records the settings {group.settings}")
-        spec, readings = self._log.spec(group.settings), encoding.readings_of(group.columns)
+        if block.settings not in self._vouched.documents:
+            self._fail(where, f"no event records the settings {block.settings}")
+        spec, readings = self._log.spec(block.settings), encoding.readings_of(block.columns)
         if odd := readings.values.keys() ^ set(spec.columns):
             self._fail(where, f"the column raw_{min(odd)} is missing, or does not belong there")
-        self._bounds.move_to(group.first_row, spec.rules)
+        self._bounds.move_to(block.first_row, spec.rules)
         after, results = calculate(spec, opening, readings, bounds=self._bounds)
         added = max(map(abs, totals.minus(after.totals, opening.totals).values()), default=0)
         self._slack = int(added * compare.TOLERANCE) + len(readings)
-        if wrong := compare.row_difference(group.columns, results, self._slack):
-            time = _time(group.columns["time_ms"][wrong[0]], spec.timezone)
-            self._fail(f"row {group.first_row + wrong[0]} at {time}", wrong[1])
-        after_rows = digests(opening.digest, spec.rules, group.settings, readings)
+        if wrong := compare.row_difference(block.columns, results, self._slack):
+            time = _time(block.columns["time_ms"][wrong[0]], spec.timezone)
+            self._fail(f"row {block.first_row + wrong[0]} at {time}", wrong[1])
+        after_rows = digests(opening.digest, spec.rules, block.settings, readings)
         for period in results.closed:
-            digest = after_rows[period.closed_by_row - group.first_row]
+            digest = after_rows[period.closed_by_row - block.first_row]
             self._check_closed(period, digest, spec.timezone)
-        self._check_digests(group, after_rows)
+        self._check_digests(block, after_rows)
         self._found.rows += len(readings)
-        self._before = group, spec, opening
+        self._before = block, spec, opening
         return replace(after, digest=after_rows[-1])
 
     def run(self, advance: Callable[[int], None]) -> None:
         state, present = RunState(), self._run.state
-        for group in self._log.groups(self._run.id):
-            state = self._check_group(state, group)
-            advance(state.rows - group.first_row)
+        for block in self._log.blocks(self._run.id):
+            state = self._check_block(state, block)
+            advance(state.rows - block.first_row)
         self._resume(state, present, "the present state")
         for seq, period in filter(None, self._next.values()):
             self._fail(f"record {seq}", f"the readings give no such {period.kind}")

@@ -7,7 +7,7 @@ from typing import Any
 from flowcomp.audit.chain import AuditError, Vouched
 from flowcomp.config.document import parse_document
 from flowcomp.store import encoding
-from flowcomp.store.reader import Group, LogReader
+from flowcomp.store.reader import LogReader, SampleBlock
 from flowcomp.store.seal import UNSEALED_KEYS
 
 
@@ -88,23 +88,23 @@ def _is_same_trend(stored: str, ours: dict[str, list[float]]) -> bool:
         return False
 
 
-def block_problem(group: Group) -> str | None:
+def block_problem(block: SampleBlock) -> str | None:
     """What a block of samples says of itself decides which rows exports and trends find."""
     start = 0
-    for block in group.blocks:
-        columns = {name: line[start : start + block.size] for name, line in group.columns.items()}
+    for chunk in block.chunks:
+        columns = {name: line[start : start + chunk.size] for name, line in block.columns.items()}
         times = columns["time_ms"]
         true = {
-            "first_row": group.first_row + start,
-            "rows": block.size,
+            "first_row": block.first_row + start,
+            "rows": chunk.size,
             "first_ms": int(times.min()),
             "last_ms": int(times.max()),
             "clock_ms": int(columns["clock_ms"][-1]),
         }
         for name, value in true.items():
-            if getattr(block, name) != value:
+            if getattr(chunk, name) != value:
                 return f"its block's {name} is {getattr(block, name)}, but its rows give {value}"
-        if block.trend is not None and not _is_same_trend(block.trend, encoding.summarise(columns)):
+        if chunk.trend is not None and not _is_same_trend(chunk.trend, encoding.summarise(columns)):
             return "its block's trend is not that of its rows"
-        start += block.size
+        start += chunk.size
     return None

@@ -15,7 +15,7 @@ from flowcomp.audit.zones import is_plausible
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.ledger import totals
-from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
 from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.metering.settings.run_settings import RULES
@@ -92,9 +92,15 @@ def _check_opening(state: RunState, period: Period) -> None:
         and not any(totals.minus(one.opening, period.opening).values())
     ]
     holds_some = any(one.sums or any(map(one.amount, one.closing)) for one in same)
-    if period.kind != "batch" and state.archive:
-        holds_some |= any(s.amounts and s.to_ms > period.start_ms for s in state.archive.backlog)
-    if holds_some or (state.rules_1 and same) or (state.meter.owed and (same or not state.periods)):
+    if period.kind != "batch" and state.open_periods:
+        holds_some |= any(
+            s.amounts and s.to_ms > period.start_ms for s in state.open_periods.backlog
+        )
+    if (
+        holds_some
+        or (state.rules_1 and same)
+        or (state.meter.to_convert and (same or not state.periods))
+    ):
         raise UnsoundError("its readings begin too late: a part of the period has none")
 
 
@@ -128,16 +134,16 @@ def _bounds(period: Period) -> Bounds:
 
 
 def _check_sums(
-    packed: bytes, original: Period, amendment: Amendment | None, stated: Period
+    packed: bytes, original: Period, adjustment: Adjustment | None, stated: Period
 ) -> None:
-    what = "correction" if amendment else "record"
+    what = "correction" if adjustment else "record"
     ours: Period | None = original
-    if amendment is None or amendment.needs_readings:
+    if adjustment is None or adjustment.needs_readings:
         stretches = (stretch for _, stretch in _stretches(packed))
-        ours = recompute(stretches, original, amendment or Amendment(), _bounds(original))
+        ours = recompute(stretches, original, adjustment or Adjustment(), _bounds(original))
     if ours is None or original.terms is None:
         raise UnsoundError("its readings give no such period")
-    ours = amendment.revised(original, ours, original.terms.meter.quantity) if amendment else ours
+    ours = adjustment.revised(original, ours, original.terms.meter.quantity) if adjustment else ours
     largest = max((abs(ours.amount(name)) for name in ours.closing), default=0)
     slack = int(largest * compare.TOLERANCE) + 10**9  # rows just before the period count too
     if wrong := compare.difference(replace(ours, proof=stated.proof), stated, slack):
@@ -169,7 +175,7 @@ def _verified(packed: bytes, keys: set[str]) -> Verified:
                 f"a correction is signed by another key, {one.key}; if the station has told you "
                 "of a new key, give both with --key"
             )
-        _check_sums(packed, period, correction.amendment, correction.period)
+        _check_sums(packed, period, correction.adjustment, correction.period)
     run = str(json.loads(signed.record.body)["run"])
     return Verified(signed, run, period, corrections, json.loads(heading["events"]), rows)
 

@@ -21,7 +21,7 @@ def _check_corrections(log: LogReader, run: StoredRun, found: Findings) -> None:
         if hash != correction.corrected_hash:
             raise AuditError(f"{where}: it names another record {correction.corrects}")
         try:
-            ours = revise(log, run, correction.corrects, original, correction.amendment)
+            ours = revise(log, run, correction.corrects, original, correction.adjustment)
         except ReadingsGoneError:
             found.notes.append(f"{where}: its readings are gone, so it was not recomputed")
             continue

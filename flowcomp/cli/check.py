@@ -22,7 +22,7 @@ from flowcomp.field.device import WAITING
 from flowcomp.field.master import HANGS_UP, SWAPPED
 from flowcomp.field.plan import estimate_s, reads_of
 from flowcomp.field.points import NOT_READ
-from flowcomp.metering.conversion.to_base import rate_rows
+from flowcomp.metering.conversion.to_base import convert_rows
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.status import describe
@@ -129,7 +129,7 @@ def _run_status(run: RunConfig, readings: dict[str, dict[str, Reading]]) -> str:
     row = Readings.of_one_row({name: readings[d][p].value for name, (d, p) in run.points.items()})
     inputs = Inputs(spec.inputs_in_force, spec.atmosphere_MPa, row, {})
     with np.errstate(all="ignore"):
-        rate_rows(spec, inputs, detailed=False)
+        convert_rows(spec, inputs, detailed=False)
     return describe(int(inputs.status[0]))
 
 

@@ -31,13 +31,13 @@ def command(
         writer = RowWriter(file, specs.values())
         query = "SELECT total(rows) FROM samples WHERE run = ? AND last_ms >= ? AND first_ms < ?"
         rows = sum(log.sql.execute(query, (run.id, from_ms, to_ms)).fetchone()[0] for run in runs)
-        groups = ((run, one) for run in runs for one in log.groups_in_turns(run, from_ms, to_ms))
+        blocks = ((run, one) for run in runs for one in log.blocks_in_turns(run, from_ms, to_ms))
         is_shown = rows > _LONG_ROWS and common.leaves_the_terminal_free(output)
         with common.progress("exporting", rows, is_shown) as advance:
-            for run, group in groups:
-                advance(group.columns["time_ms"].size)
-                times = group.columns["time_ms"]
+            for run, block in blocks:
+                advance(block.columns["time_ms"].size)
+                times = block.columns["time_ms"]
                 wanted = (times >= from_ms) & (times < to_ms)
-                columns = {name: column[wanted] for name, column in group.columns.items()}
+                columns = {name: column[wanted] for name, column in block.columns.items()}
                 status = columns["status"].astype(np.int64)
-                writer.write(run.name, specs[group.settings], readings_of(columns), status, columns)
+                writer.write(run.name, specs[block.settings], readings_of(columns), status, columns)

@@ -14,7 +14,7 @@ REFUSALS = (ExceptionCode.ILLEGAL_FUNCTION, *NOT_THESE)
 _LEAST_LINGER_S = 0.02
 
 
-class Asker:
+class BlockReader:
     def __init__(self, bus: Bus, device: Device) -> None:
         self._bus, self._device = bus, device
         timeout_s = device.timeout_s or bus.timeout_s
@@ -27,11 +27,11 @@ class Asker:
 
         On TCP a reply's unit id is only the gateway's word, so those are avoided too if possible.
         """
-        mislabels = self._bus.relabels_replies or master.strays.mislabels(now_s)
-        pad = not master.strays.missizes(now_s)
+        mislabels = self._bus.relabels_replies or master.unexpected.mislabels(now_s)
+        pad = not master.unexpected.missizes(now_s)
         if not (mislabels or self._bus.tcp):
             return self.late.choose(block, now_s, (), pad), False
-        avoid = master.strays.may_come_from_others(self._device.unit_id, now_s)
+        avoid = master.unexpected.may_come_from_others(self._device.unit_id, now_s)
         if (read := self.late.choose(block, now_s, avoid, pad)) or mislabels:
             return read, False
         return self.late.choose(block, now_s, (), pad), True
@@ -43,11 +43,11 @@ class Asker:
         reply = await master.read(unit_id, read, timeout_s, pause_s(self._bus, self._device))
         is_own = reply.frame and (reply.frame.unit_id, reply.frame.shape) == (unit_id, read.shape)
         if self._bus.tcp and not is_own:
-            in_doubt = in_doubt or bool(master.strays.may_come_from_others(unit_id, now()))
+            in_doubt = in_doubt or bool(master.unexpected.may_come_from_others(unit_id, now()))
         if reply.is_silence or (in_doubt and not is_own and reply.code not in REFUSALS):
-            master.strays.unanswered(unit_id, read.shape, now(), self._window_s)
+            master.unexpected.unanswered(unit_id, read.shape, now(), self._window_s)
         else:
-            master.strays.answered(unit_id)
+            master.unexpected.answered(unit_id)
         if not reply.is_silence and (is_own or not in_doubt):
             self.late.answered(read.shape)
         return reply
@@ -56,7 +56,7 @@ class Asker:
         """If it was another unit's, the true reply follows in the device's usual time."""
         usual_s = max(self._latency_s, reply.latency_s, wire_time_s(self._bus, read))
         await asyncio.sleep(2 * usual_s + _LEAST_LINGER_S)
-        return master.strays.mislabels(asyncio.get_running_loop().time())
+        return master.unexpected.mislabels(asyncio.get_running_loop().time())
 
     async def ask(self, master: Master, block: Read, timeout_s: float) -> Reply | None:
         """None if it must wait for a late reply to pass."""

@@ -9,13 +9,13 @@ from flowcomp.config.loader import Config
 from flowcomp.field.device import DevicePoller
 from flowcomp.field.framing import Frame
 from flowcomp.field.master import Master
-from flowcomp.field.unexpected_replies import Stray
+from flowcomp.field.unexpected_replies import Unexpected
 
 
 class BusPoller:
     def __init__(self, bus: Bus, devices: dict[str, DevicePoller]) -> None:
         self.bus, self.devices = bus, devices
-        self.master = Master(bus, self._stray)
+        self.master = Master(bus, self._heard_unexpected)
         self.settled = asyncio.Event()  # the devices that answer have been read this cycle
         self._by_unit = {poller.device.unit_id: poller for poller in devices.values()}
         self._wanted = asyncio.Event()
@@ -28,9 +28,9 @@ class BusPoller:
         )
         return ours == theirs
 
-    def _stray(self, frame: Frame, kind: Stray | None) -> None:
+    def _heard_unexpected(self, frame: Frame, kind: Unexpected | None) -> None:
         if poller := self._by_unit.get(frame.unit_id):
-            poller.heard_stray(frame, kind)
+            poller.heard_unexpected(frame, kind)
 
     def begin_cycle(self, deadline_s: float) -> None:
         self._deadline_s = deadline_s

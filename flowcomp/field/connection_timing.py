@@ -4,7 +4,7 @@ _WAITS_S = (0.0, 0.0, 1.2, 3.0)  # after so many connections in a row that were 
 _GLANCE_S, _CLOSING_S = 0.02, 0.5
 
 
-class Habits:
+class ConnectionTiming:
     def __init__(self, connect_wait_s: float) -> None:
         self._connect_wait_s = connect_wait_s
         self._replies = 0  # on this connection

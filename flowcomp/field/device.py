@@ -7,16 +7,16 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from flowcomp.config.field_models import Bus, Device
-from flowcomp.field.block_reader import NOT_THESE, REFUSALS, Asker
+from flowcomp.field.block_reader import NOT_THESE, REFUSALS, BlockReader
 from flowcomp.field.framing import Frame
 from flowcomp.field.health import DeviceState, Health
 from flowcomp.field.master import Master
 from flowcomp.field.plan import Read, pause_s, plan_reads, wire_time_s
 from flowcomp.field.points import NOT_READ, Points
 from flowcomp.field.reply import Outcome, Reply
-from flowcomp.field.second_master import Rival
+from flowcomp.field.second_master import SecondMaster
 from flowcomp.field.split_values import Sample
-from flowcomp.field.unexpected_replies import Stray
+from flowcomp.field.unexpected_replies import Unexpected
 from flowcomp.modbus.codes import ExceptionCode
 
 _PATIENT_FAILURES = 3  # this many in a row are retried at once, and then the back-off begins
@@ -53,9 +53,9 @@ class DevicePoller:
     def __init__(self, bus: Bus, device: Device, point_names: list[str]) -> None:
         self.device, self._bus = device, bus
         self.timeout_s = device.timeout_s or bus.timeout_s
-        self._asker = Asker(bus, device)
-        self.late = self._asker.late
-        self._points, self._rival = Points(device, point_names), Rival()
+        self._reader = BlockReader(bus, device)
+        self.late = self._reader.late
+        self._points, self._second_master = Points(device, point_names), SecondMaster()
         self.points, self.readings = self._points.by_name, self._points.readings
         self.stuck = self._points.stuck
         self._blocks: dict[Read, _Block] = {}
@@ -80,17 +80,17 @@ class DevicePoller:
         """Whether it is likely to hold the bus for a whole timeout."""
         return self._silences > 0
 
-    def heard_stray(self, frame: Frame, kind: Stray | None) -> None:
+    def heard_unexpected(self, frame: Frame, kind: Unexpected | None) -> None:
         """None is for a frame that may have been another request's own reply."""
-        if kind is Stray.SURPLUS and not self._bus.tcp:
+        if kind is Unexpected.SURPLUS and not self._bus.tcp:
             is_like_ours = frame.shape in {*(r.shape for r in self.plan), *self.late.unanswered}
-            self._rival.seen(time.monotonic(), is_like_ours)
+            self._second_master.seen(time.monotonic(), is_like_ours)
             self._heed_rival(time.monotonic())
-        elif kind in (Stray.LATE, None):
+        elif kind in (Unexpected.LATE, None):
             self._answers_late = True
-        elif kind is Stray.MISLABELLED:  # then one that we have just taken may be another's
+        elif kind is Unexpected.MISLABELLED:  # then one that we have just taken may be another's
             self._points.blame("another unit's reply has come under its id", fail=True)
-        if kind is Stray.LATE:
+        if kind is Unexpected.LATE:
             self.late.answered(frame.shape)
 
     def _count(self, reply: Reply) -> None:
@@ -120,7 +120,7 @@ class DevicePoller:
 
     async def _read_block(self, master: Master, block: _Block, done: _Pass) -> None:
         now = asyncio.get_running_loop().time
-        reply = await self._asker.ask(
+        reply = await self._reader.ask(
             master, block.read, self._timeout_s(block, done.deadline_s - now())
         )
         if reply and reply.outcome is Outcome.LINK_DOWN:
@@ -199,8 +199,8 @@ class DevicePoller:
 
     def _heed_rival(self, now_s: float) -> None:
         """Even the reading just taken may be the other master's."""
-        if problem := self._rival.problem(now_s):
-            fails = self._rival.confuses(now_s)
+        if problem := self._second_master.problem(now_s):
+            fails = self._second_master.confuses(now_s)
             self.health.state = DeviceState.FAILED if fails else DeviceState.DEGRADED
             self.health.problem = problem
             if fails:

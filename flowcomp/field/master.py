@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Callable
 
 from flowcomp.config.field_models import Bus
-from flowcomp.field.connection_timing import Habits
+from flowcomp.field.connection_timing import ConnectionTiming
 from flowcomp.field.framing import (
     AsciiFraming,
     BrokenStreamError,
@@ -17,7 +17,7 @@ from flowcomp.field.framing import (
 from flowcomp.field.link import Link
 from flowcomp.field.plan import Read, wire_time_s
 from flowcomp.field.reply import Outcome, Reply, misfit
-from flowcomp.field.unexpected_replies import Stray, Strays
+from flowcomp.field.unexpected_replies import Unexpected, UnexpectedReplies
 from flowcomp.modbus.serial_line import silence_s
 
 # A connection on which nothing at all comes back is taken as half open, and made anew.
@@ -41,11 +41,13 @@ class Master:
     """
 
     def __init__(
-        self, bus: Bus, on_stray: Callable[[Frame, Stray | None], None] = lambda frame, kind: None
+        self,
+        bus: Bus,
+        on_unexpected: Callable[[Frame, Unexpected | None], None] = lambda frame, kind: None,
     ) -> None:
-        self._bus, self._on_stray, self._framing = bus, on_stray, _framing(bus)
-        self.link, self.strays = Link(bus, self._received, self._closed), Strays()
-        self._habits = Habits(bus.connect_wait_s)
+        self._bus, self._on_unexpected, self._framing = bus, on_unexpected, _framing(bus)
+        self.link, self.unexpected = Link(bus, self._received, self._closed), UnexpectedReplies()
+        self._timing = ConnectionTiming(bus.connect_wait_s)
         self._loop = asyncio.get_running_loop()
         self._silence_s = silence_s(bus) if bus.serial else 0.0
         self._quiet_since_s = self._heard_s = self._loop.time()
@@ -66,11 +68,11 @@ class Master:
     async def make_ready(self) -> bool:
         """Open the link if need be. After a failure, that is tried once a second."""
         now, link = self._loop.time, self.link
-        await self._wait_unless_closed(self._heard_s + self._habits.closing_s - now())
+        await self._wait_unless_closed(self._heard_s + self._timing.closing_s - now())
         if not link.is_open and now() >= self._reopen_s:
             self._is_closed.clear()
             await link.open()
-            await self._wait_unless_closed(self._habits.connect_wait_s)
+            await self._wait_unless_closed(self._timing.connect_wait_s)
             self._heard_s, self._reopen_s = now(), 0.0 if link.is_open else now() + _REOPEN_S
         return link.is_open
 
@@ -80,8 +82,8 @@ class Master:
 
     def _closed(self) -> None:
         self._framing.reset()
-        self._habits.closed(self.link.was_lost)
-        if self._habits.barren and self._asked and self.link.was_lost and not self._bus.serial:
+        self._timing.closed(self.link.was_lost)
+        if self._timing.barren and self._asked and self.link.was_lost and not self._bus.serial:
             self.link.problem = (
                 f"{self._bus.link} {HANGS_UP}; it may need a connect_wait, have too many "
                 "clients, or not allow our address"
@@ -91,8 +93,8 @@ class Master:
 
     def _explain(self, frame: Frame) -> None:
         if frame.intact:
-            kind = self.strays.explain(frame.unit_id, frame.shape, self._loop.time())
-            self._on_stray(frame, kind)
+            kind = self.unexpected.explain(frame.unit_id, frame.shape, self._loop.time())
+            self._on_unexpected(frame, kind)
 
     def _received(self, data: bytes) -> None:
         self._quiet_since_s = self._heard_s = self._loop.time()
@@ -103,7 +105,7 @@ class Master:
             self.link.close(f"{self._bus.link} does not speak Modbus TCP; is it rtu_over_tcp?")
             return
         for frame in frames:
-            self._habits.replied()
+            self._timing.replied()
             if self._asked is None:
                 self._explain(frame)
             elif self._answers(frame) and not self._asked[2].done():
@@ -112,7 +114,7 @@ class Master:
                 self._meanwhile.append(frame)
 
     def _is_expected(self, frame: Frame) -> bool:
-        return self.strays.expects(frame.unit_id, frame.shape, self._loop.time())
+        return self.unexpected.expects(frame.unit_id, frame.shape, self._loop.time())
 
     def _answers(self, frame: Frame) -> bool:
         assert self._asked
@@ -122,7 +124,9 @@ class Master:
         if not self._bus.tcp or frame.transaction != self._framing.transaction:
             return fits and not self._bus.tcp
         # A gateway may put our id on an earlier request's reply. Then ours is still to come.
-        others = self.strays.may_come_from_others(unit_id, self._loop.time()) if not fits else ()
+        others = (
+            self.unexpected.may_come_from_others(unit_id, self._loop.time()) if not fits else ()
+        )
         return fits or not (self._is_expected(frame) or frame.shape in others)
 
     async def _keep_silence(self, pause_s: float, patience_s: float) -> None:
@@ -136,7 +140,7 @@ class Master:
         """Why the frames that came were not taken. Nothing if they were merely late."""
         framing = self._framing
         for frame in self._meanwhile:
-            self._on_stray(frame, None)
+            self._on_unexpected(frame, None)
             if isinstance(framing, TcpFraming):
                 swapped = int.from_bytes(frame.transaction.to_bytes(2, "big"), "little")
                 if swapped == framing.transaction != frame.transaction:
@@ -149,9 +153,9 @@ class Master:
 
     def _note_label(self, frame: Frame, unit_id: int, read: Read) -> None:
         if frame.unit_id != unit_id and frame.shape == read.shape:
-            self.strays.note_mislabelled(self._loop.time())
+            self.unexpected.note_mislabelled(self._loop.time())
         elif frame.unit_id == unit_id and frame.shape[0] == read.function:
-            self.strays.note_missized(self._loop.time())
+            self.unexpected.note_missized(self._loop.time())
 
     def _without_answer(self, unit_id: int, read: Read, junk: int, was_deaf: bool) -> Reply:
         if not self.link.is_open:

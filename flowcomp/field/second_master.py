@@ -6,7 +6,7 @@ _FIRST_HOLD_S, _LONGEST_HOLD_S = 60.0, 3600.0
 _PROBLEM = "it gives replies that we did not ask for; stop the second master on this line"
 
 
-class Rival:
+class SecondMaster:
     def __init__(self) -> None:
         self._hold_s = _FIRST_HOLD_S
         self._seen_s = self._like_ours_s = -math.inf

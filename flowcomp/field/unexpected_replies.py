@@ -16,7 +16,7 @@ _KEPT = 8  # requests for each unit, so that a long silence doesn't explain ever
 _DEAD_AFTER = 3
 
 
-class Stray(Enum):
+class Unexpected(Enum):
     LATE = auto()
     MISLABELLED = auto()
     SURPLUS = auto()
@@ -28,7 +28,7 @@ class _Unanswered(NamedTuple):
     window_s: float
 
 
-class Strays:
+class UnexpectedReplies:
     def __init__(self) -> None:
         self._open: dict[int, deque[_Unanswered]] = defaultdict(lambda: deque(maxlen=_KEPT))
         self._silences: dict[int, int] = defaultdict(int)
@@ -72,11 +72,11 @@ class Strays:
             if now_s - one.asked_s <= one.window_s
         }
 
-    def explain(self, unit_id: int, shape: Shape, now_s: float) -> Stray:
+    def explain(self, unit_id: int, shape: Shape, now_s: float) -> Unexpected:
         """The request that explains it is struck off."""
         if own := self._find(unit_id, shape, now_s):
             self._strike(unit_id, own)
-            return Stray.LATE
+            return Unexpected.LATE
         recent = [
             (unit, one)
             for unit, requests in self._open.items()
@@ -87,9 +87,9 @@ class Strays:
             if one.shape == shape:
                 self._strike(unit, one)
                 self.note_mislabelled(now_s)
-                return Stray.MISLABELLED
+                return Unexpected.MISLABELLED
         is_damaged = any(unit == unit_id for unit, _ in recent)  # or an exception
-        return Stray.LATE if is_damaged else Stray.SURPLUS
+        return Unexpected.LATE if is_damaged else Unexpected.SURPLUS
 
     def _strike(self, unit_id: int, request: _Unanswered) -> None:
         self._open[unit_id].remove(request)

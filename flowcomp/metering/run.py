@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcomp.common.dates import EARLIEST_MS
-from flowcomp.metering.conversion.to_base import Rated, correct, rate_rows
+from flowcomp.metering.conversion.to_base import Converted, convert_rows, correct
 from flowcomp.metering.inputs import timestamps
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.increments import book
-from flowcomp.metering.ledger.posting import Filing
-from flowcomp.metering.ledger.totals import Ledger
+from flowcomp.metering.ledger.posting import Posting
+from flowcomp.metering.ledger.totals import ExactColumns
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
 from flowcomp.metering.periods.closing import Closing, with_pending
-from flowcomp.metering.periods.open_periods import Archiver
+from flowcomp.metering.periods.open_periods import PeriodKeeper
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
@@ -49,15 +49,15 @@ def _before_the_block(
         last_clock_ms = state.rules_1.meter.pause.usable_ms or 0
         last_clock_ms = max(last_clock_ms, int(readings.clock_ms[0]) - away_ms)
         state = rules_1.upgraded(spec, state, last_clock_ms)
-    if marks & Mark.READINGS_LOST and state.archive and state.terms:
-        archiver = Archiver(state.terms, bounds, state.archive)
-        archiver.mark_readings_lost(int(Status.TOTALS_INTERRUPTED))
-        state = replace(state, archive=archiver.archive)
+    if marks & Mark.READINGS_LOST and state.open_periods and state.terms:
+        keeper = PeriodKeeper(state.terms, bounds, state.open_periods)
+        keeper.mark_readings_lost(int(Status.TOTALS_INTERRUPTED))
+        state = replace(state, open_periods=keeper.open_periods)
     closing = Closing(state, bounds)
     if marks & Mark.REJOINED:
         closing.close_all(keeps_meter=False)
     closing.follow(spec)
-    if closing.state.archive is None:
+    if closing.state.open_periods is None:
         if (covered_ms := meter_of(spec).covered_ms(readings)) is not None:
             time_ms -= int(covered_ms[0])
         last_ms = closing.state.time_ms
@@ -72,25 +72,27 @@ def _total(
     state: RunState,
     readings: Readings,
     inputs: Inputs,
-    rated: Rated,
+    converted: Converted,
     detailed: bool,
     bounds: Bounds,
 ) -> tuple[RunState, list[Period], list[Notice]]:
     closing = _before_the_block(spec, state, readings, bounds)
     before = closing.state
-    assert before.archive
+    assert before.open_periods
     time, line = timestamps.follow(before.time, readings)
-    state, steps = book(spec, before, readings, line, inputs, rated)
-    ledger = Ledger(steps.totals)
+    state, steps = book(spec, before, readings, line, inputs, converted)
+    exact = ExactColumns(steps.totals)
     if detailed:
         late = [(row, one.amounts) for row, stretches in steps.late.items() for one in stretches]
-        rated.values.update(ledger.running(before.totals, spec.quantities, late))
-    archiver = Archiver(spec.terms, bounds, before.archive, closing.closed)
-    filing = Filing(archiver, readings, line, steps, ledger, before.totals)
-    filing.add(before.time.time_ms if before.time else int(line.time_ms[0]), before.rows)
-    totals = with_pending(filing.totals, steps.pending[-1]) if steps.pending else filing.totals
-    state = replace(state, totals=totals, terms=spec.terms, time=time, archive=archiver.archive)
-    return state, archiver.closed, closing.notices + steps.notices
+        converted.values.update(exact.running(before.totals, spec.quantities, late))
+    keeper = PeriodKeeper(spec.terms, bounds, before.open_periods, closing.closed)
+    posting = Posting(keeper, readings, line, steps, exact, before.totals)
+    posting.add(before.time.time_ms if before.time else int(line.time_ms[0]), before.rows)
+    totals = with_pending(posting.totals, steps.pending[-1]) if steps.pending else posting.totals
+    state = replace(
+        state, totals=totals, terms=spec.terms, time=time, open_periods=keeper.open_periods
+    )
+    return state, keeper.closed, closing.notices + steps.notices
 
 
 def _joined(parts: list[tuple[int, Results]]) -> Results:
@@ -108,7 +110,7 @@ def calculate(
     readings: Readings,
     detailed: bool = True,
     bounds: Bounds = by_zone_rules,
-    rated: Rated | None = None,
+    converted: Converted | None = None,
 ) -> tuple[RunState, Results]:
     """Correct and total a block of one or more rows.
 
@@ -129,9 +131,11 @@ def calculate(
                 spec, state, readings, inputs, values, detailed, bounds
             )
         else:
-            rated = rated or rate_rows(spec, inputs, detailed)
-            values, inputs.held = rated.values, rated.held
-            after, closed, notices = _total(spec, state, readings, inputs, rated, detailed, bounds)
+            converted = converted or convert_rows(spec, inputs, detailed)
+            values, inputs.held = converted.values, converted.held
+            after, closed, notices = _total(
+                spec, state, readings, inputs, converted, detailed, bounds
+            )
     after = replace(after, rows=state.rows + len(readings), held=inputs.held)
     return after, Results(inputs.status, values, closed, notices)
 
@@ -156,8 +160,8 @@ def close(
 
 def catch_up(state: RunState, bounds: Bounds = by_zone_rules) -> tuple[RunState, list[Period]]:
     """Close every hour that has ended by the last row, as no more rows will come."""
-    if not (state.archive and state.terms and state.time):
+    if not (state.open_periods and state.terms and state.time):
         return state, []
-    archiver = Archiver(state.terms, bounds, state.archive)
-    archiver.close_all_hours(state.time.time_ms, state.totals.get(PENDING, 0), state.rows - 1)
-    return replace(state, archive=archiver.archive), archiver.closed
+    keeper = PeriodKeeper(state.terms, bounds, state.open_periods)
+    keeper.close_all_hours(state.time.time_ms, state.totals.get(PENDING, 0), state.rows - 1)
+    return replace(state, open_periods=keeper.open_periods), keeper.closed

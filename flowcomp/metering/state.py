@@ -8,8 +8,8 @@ from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.totals import Totals
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods.groups import Tally
-from flowcomp.metering.periods.open_periods import Archive
+from flowcomp.metering.periods.groups import GroupState
+from flowcomp.metering.periods.open_periods import OpenPeriods
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.superseded.rules_1.meter import FlowState
@@ -29,12 +29,14 @@ class RunState:
     held: dict[str, float] = field(default_factory=dict)  # the last good values of inputs
     terms: Terms | None = None  # of the last row
     time: TimeState | None = None
-    archive: Archive | None = None  # None before the first row, and while the run is removed
+    open_periods: OpenPeriods | None = (
+        None  # None before the first row, and while the run is removed
+    )
     meter: MeterState = field(default_factory=MeterState)
     cases: tuple[Case, ...] = ()  # of unresolved flow
     last_case: int = 0
     maintenance: tuple[Window, ...] = ()  # as entered at the last row
-    tally: Tally | None = (
+    group_state: GroupState | None = (
         None  # a group's, which has no rows. Its `totals` are those at its removal
     )
     digest: str = ""  # of all readings so far. The log keeps this up, not the calculation
@@ -52,21 +54,23 @@ class RunState:
     @property
     def knows_its_meter(self) -> bool:
         """Whether the next reading will be taken as going on from the last."""
-        meter = self.rules_1.meter if self.rules_1 else self.meter
-        return meter.pause.usable_ms is not None
+        gap = self.rules_1.meter.pause if self.rules_1 else self.meter.gap
+        return gap.usable_ms is not None
 
     @property
     def batch(self) -> int | None:
         """The open batch's number."""
         if self.rules_1 and self.rules_1.periods:
             return self.rules_1.periods[-1].batch
-        return self.archive.batch.batch if self.archive else None
+        return self.open_periods.batch.batch if self.open_periods else None
 
     @property
     def periods(self) -> tuple[Period, ...]:
         """The open hour, day and batch, as they stand."""
         if self.rules_1:
             return tuple(replace(period, closing=self.totals) for period in self.rules_1.periods)
-        if self.archive and self.terms and self.time:
-            return self.archive.so_far(self.terms, self.totals.get(PENDING, 0), self.time.time_ms)
+        if self.open_periods and self.terms and self.time:
+            return self.open_periods.so_far(
+                self.terms, self.totals.get(PENDING, 0), self.time.time_ms
+            )
         return ()

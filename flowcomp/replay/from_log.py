@@ -53,13 +53,13 @@ def log_stream(log: LogReader, run_name: str | None, setup: Setup | None, tally:
 
     def blocks() -> Iterator[Block]:
         expected_row = None
-        for group in log.groups_in_turns(run):
-            readings, resume = encoding.readings_of(group.columns), None
-            if group.first_row != expected_row and group.opening:
-                resume = encoding.read_state(group.opening)
-            expected_row = group.first_row + len(readings)
+        for block in log.blocks_in_turns(run):
+            readings, resume = encoding.readings_of(block.columns), None
+            if block.first_row != expected_row and block.opening:
+                resume = encoding.read_state(block.opening)
+            expected_row = block.first_row + len(readings)
             tally.rows_read += len(readings)
-            logged = {name: group.columns[name] for name in group.columns.keys() & ALL_ROW_NAMES}
-            yield Block(specs[group.settings], readings, logged, {}, resume)
+            logged = {name: block.columns[name] for name in block.columns.keys() & ALL_ROW_NAMES}
+            yield Block(specs[block.settings], readings, logged, {}, resume)
 
     return Stream(run.name, list(specs.values()), rows, (first_ms, last_ms), True, blocks())

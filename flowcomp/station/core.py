@@ -9,7 +9,7 @@ from flowcomp.config.loader import Config
 from flowcomp.errors import JobError
 from flowcomp.field.device import DevicePoller
 from flowcomp.field.health import DeviceState
-from flowcomp.metering.conversion.to_base import Rated
+from flowcomp.metering.conversion.to_base import Converted
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.status import Mark, Status
@@ -22,7 +22,7 @@ from flowcomp.station.events import Events, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun, usable
 from flowcomp.station.machine import Machine
-from flowcomp.station.run_identity import Roster
+from flowcomp.station.run_identity import RunIdentities
 from flowcomp.station.stuck import StuckPoints
 from flowcomp.store import encoding
 from flowcomp.store.keys import load_key
@@ -56,7 +56,7 @@ class Station:
         self.sent = found.station.get("sent")  # how far the broker has the records
         self.broker_problem = ""
         self.refusal = ""  # of the last attempt to reload
-        self._roster = Roster(found, self.clock.boot, self.events)
+        self._identities = RunIdentities(found, self.clock.boot, self.events)
         self._cycler = Cycler(self._book)
         self._alarms = Alarms(self.events)
         self.alarm_list = AlarmList(found.station.get("alarms"))
@@ -73,7 +73,7 @@ class Station:
 
     def _present(self) -> Present:
         self.catch_up(*self.runs.values())
-        now_s, runs = self.clock.monotonic_s(), [run.stored for run in self._roster.all]
+        now_s, runs = self.clock.monotonic_s(), [run.stored for run in self._identities.all]
         return Present(self.clock.time_ms(now_s), self.clock.clock_ms(now_s), runs)
 
     def _log_start(self, found: Recovered) -> None:
@@ -108,7 +108,7 @@ class Station:
         return key.fingerprint
 
     def _mark_readings_lost(self) -> None:
-        for run in self._roster.known:
+        for run in self._identities.known:
             run.mark(Mark.READINGS_LOST)
 
     def _interrupt(self, reason: str, resumed_from: str) -> None:
@@ -139,13 +139,13 @@ class Station:
         self.log.configure(
             encoding.document(config.text), config.settings.station.name, _retention(config)
         )
-        self.runs = self._roster.configure(config, old and old["runs"].keys())
-        for run in self._roster.known:
+        self.runs = self._identities.configure(config, old and old["runs"].keys())
+        for run in self._identities.known:
             self._log_closed(run)
-        self.groups = self._roster.configure_groups(config, self.runs, self.clock.now_ms())
-        for group in self._roster.groups:
+        self.groups = self._identities.configure_groups(config, self.runs, self.clock.now_ms())
+        for group in self._identities.groups:
             self._log_closed(group)
-        in_force = dict.fromkeys(run.settings for run in self._roster.all)
+        in_force = dict.fromkeys(run.settings for run in self._identities.all)
         for settings in in_force:
             self.log.keep(settings)
         hashes = [settings.hash for settings in in_force]
@@ -202,10 +202,10 @@ class Station:
             age_ms = timing[1] - self.clock.clock_ms(raw["flow"].read_s)
         return Row((*timing, age_ms), {name: reading.value for name, reading in raw.items()})
 
-    def _book(self, run: LiveRun, readings: Readings, rated: Rated | None = None) -> None:
+    def _book(self, run: LiveRun, readings: Readings, converted: Converted | None = None) -> None:
         before, status_before = run.stored.state, run.status
         if not self.log.add_samples(
-            run.stored.id, run.settings.hash, before, run.step(readings, rated)
+            run.stored.id, run.settings.hash, before, run.step(readings, converted)
         ):
             run.mark(Mark.READINGS_LOST)
         self._log_closed(run)
@@ -230,7 +230,7 @@ class Station:
             period = replace(period, proof=period.proof | self._fingerprints)
             record = encoding.period_record(period, id, name, run.spec.timezone)
             self.log.add_record(record, vital=period.kind != "hour")
-        for group in self._roster.groups if closed and not run.spec.group else ():
+        for group in self._identities.groups if closed and not run.spec.group else ():
             group.take(run, closed)
             self._log_closed(group)
         for notice in notices:
@@ -244,8 +244,8 @@ class Station:
             run.publish(run.stored.state if behind else self.log.stored_state(run.stored.id))
         for group in self.groups.values():
             state = group.stored.state if behind else self.log.stored_state(group.stored.id)
-            known = {run.stored.id: run for run in self._roster.known}
-            members = state.tally.terms.members if state.tally else ()
+            known = {run.stored.id: run for run in self._identities.known}
+            members = state.group_state.terms.members if state.group_state else ()
             if behind:
                 group.publish_sum(state, {one.run: known[one.run].stored.state for one in members})
             elif not any(map(self._is_ahead_of_the_log, group.members)):

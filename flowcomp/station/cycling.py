@@ -1,6 +1,6 @@
 """Takes a cycle's rows through the calculation, with as few calls of it as will give the same.
 
-- Like runs are rated together, in one array.
+- Like runs are converted together, in one array.
 - Totals are published only once stored. So while nothing happens on a run with a rate, its live
   values are shown at once, and its rows wait to be booked together at the next flush.
 """
@@ -14,7 +14,7 @@ import numpy as np
 
 from flowcomp.metering.conversion import multi_run
 from flowcomp.metering.conversion.multi_run import Layout
-from flowcomp.metering.conversion.to_base import Rated
+from flowcomp.metering.conversion.to_base import Converted
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.results import RATE_OF
@@ -47,16 +47,16 @@ class _Lane:
 
     spec: RunSpec
     like: RunSpec | None
-    likeness: str
+    shared_settings: str
     maintained_until_ms: int
     last: Row | None = None
     layout: Layout | None = None
     waiting: list[Row] = field(default_factory=list)
-    rated: list[Floats] = field(default_factory=list)
+    converted: list[Floats] = field(default_factory=list)
 
 
 class Cycler:
-    def __init__(self, book: Callable[[LiveRun, Readings, Rated | None], None]) -> None:
+    def __init__(self, book: Callable[[LiveRun, Readings, Converted | None], None]) -> None:
         self._book = book
         self._lanes: dict[LiveRun, _Lane] = {}
 
@@ -65,7 +65,7 @@ class Cycler:
         if lane is None or lane.spec is not spec:
             assert not (lane and lane.waiting), "settings change only after `catch_up`"
             like, ends_ms = (
-                multi_run.likeness(spec),
+                multi_run.shared_settings(spec),
                 (one.until_ms for one in spec.entries.maintenance),
             )
             lane = self._lanes[run] = _Lane(spec, like, to_json(like), max(ends_ms, default=0))
@@ -74,35 +74,35 @@ class Cycler:
     def catch_up(self, run: LiveRun) -> None:
         """Book its waiting rows."""
         if (lane := self._lanes.get(run)) and lane.waiting and lane.layout:
-            rows, rated, lane.waiting, lane.rated = lane.waiting, lane.rated, [], []
+            rows, converted, lane.waiting, lane.converted = lane.waiting, lane.converted, [], []
             self._book(
                 run,
                 _readings(rows),
-                multi_run.rated_from(lane.spec, lane.layout, rated, rows[-1].timing[1]),
+                multi_run.converted_from(lane.spec, lane.layout, converted, rows[-1].timing[1]),
             )
 
     def _can_wait(self, run: LiveRun, lane: _Lane, row: Row) -> bool:
         """Whether its booking could raise no flag, make no event and close no period."""
         state, (time_ms, clock_ms, _, _) = run.stored.state, row.timing
-        if not (lane.last and state.archive and state.time) or run.status or lane.spec.watched:
+        if not (lane.last and state.open_periods and state.time) or run.status or lane.spec.watched:
             return False
         last_time_ms, last_clock_ms, last_marks, _ = lane.last.timing
         return (
             not last_marks
             and 0 <= clock_ms - last_clock_ms <= lane.spec.max_gap_s * 1000
-            and last_time_ms <= time_ms < state.archive.hour.end_ms
+            and last_time_ms <= time_ms < state.open_periods.hour.end_ms
             and clock_ms - state.time.clock_ms < LONGEST_WAIT_MS
             and len(lane.waiting) < MOST_WAITING
         )
 
     def _live_values(
-        self, spec: RunSpec, layout: Layout, rated: list[float]
+        self, spec: RunSpec, layout: Layout, converted: list[float]
     ) -> dict[str, float] | None:
-        if (found := meter_of(spec).plain_rate(spec, rated[0])) is None:
+        if (found := meter_of(spec).plain_rate(spec, converted[0])) is None:
             return None
-        values = dict(zip(layout.values, rated[1:], strict=False))
+        values = dict(zip(layout.values, converted[1:], strict=False))
         rate, values["meter_factor"] = found
-        for total, factor in zip(layout.factors, rated[1 + len(layout.values) :], strict=False):
+        for total, factor in zip(layout.factors, converted[1 + len(layout.values) :], strict=False):
             if total in RATE_OF:
                 values[RATE_OF[total]] = factor * rate
         limit_pct = spec.uncertainty_limit_pct
@@ -113,21 +113,23 @@ class Cycler:
         )
 
     def _take(
-        self, run: LiveRun, row: Row, rated: tuple[Layout, Floats] | None, may_wait: bool
+        self, run: LiveRun, row: Row, converted: tuple[Layout, Floats] | None, may_wait: bool
     ) -> None:
         lane = self._lane(run)
-        can_wait = may_wait and rated and self._can_wait(run, lane, row)
+        can_wait = may_wait and converted and self._can_wait(run, lane, row)
         if (
             can_wait
-            and rated
-            and (values := self._live_values(lane.spec, rated[0], rated[1].tolist()))
+            and converted
+            and (values := self._live_values(lane.spec, converted[0], converted[1].tolist()))
         ):
-            lane.layout, run.values, run.time_ms = rated[0], values, row.timing[0]
+            lane.layout, run.values, run.time_ms = converted[0], values, row.timing[0]
             lane.waiting.append(row)
-            lane.rated.append(rated[1])
+            lane.converted.append(converted[1])
         else:
             self.catch_up(run)
-            known = rated and multi_run.rated_from(lane.spec, rated[0], [rated[1]], row.timing[1])
+            known = converted and multi_run.converted_from(
+                lane.spec, converted[0], [converted[1]], row.timing[1]
+            )
             self._book(run, _readings([row]), known)
         lane.last = row
 
@@ -141,21 +143,21 @@ class Cycler:
                 and row.timing[1] > lane.maintained_until_ms
                 and not (row.timing[2] or run.status)
             )
-            classes[lane.likeness if is_usual else ""].append((run, lane, row))
-        for likeness, members in classes.items():
+            classes[lane.shared_settings if is_usual else ""].append((run, lane, row))
+        for shared_settings, members in classes.items():
             found: list[tuple[Layout, Floats] | None] = [None] * len(members)
-            if likeness and (like := members[0][1].like):
-                layout, table, usable = multi_run.rate_together(
+            if shared_settings and (like := members[0][1].like):
+                layout, table, usable = multi_run.convert_together(
                     like, _readings([row for *_, row in members])
                 )
                 found = [
                     (layout, line) if ok else None for line, ok in zip(table, usable, strict=True)
                 ]
-            for (run, lane, row), rated in zip(members, found, strict=True):
+            for (run, lane, row), converted in zip(members, found, strict=True):
                 if marks := run.take_marks():
                     time_ms, clock_ms, own, age_ms = row.timing
                     row = Row((time_ms, clock_ms, own | marks, age_ms), row.values)
                 self._take(
-                    run, row, rated if lane.spec is run.spec and not marks else None, may_wait
+                    run, row, converted if lane.spec is run.spec and not marks else None, may_wait
                 )
                 yield run

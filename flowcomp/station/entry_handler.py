@@ -40,7 +40,7 @@ def _checked(author: Author, needs_reason: bool) -> Author:
     return Author(author.origin, by, reason)
 
 
-class Desk:
+class EntryHandler:
     def __init__(self, operator: Operator) -> None:
         self._operator, self.station = operator, operator.station
 

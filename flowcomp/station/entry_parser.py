@@ -9,7 +9,7 @@ from flowcomp.config.element_models import as_differential, parse_length_m
 from flowcomp.config.run_models import parse_factor
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.validation import DIFFERENTIAL, IMPURITIES, INPUT_KINDS
-from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.periods.record import KINDS
 from flowcomp.metering.results import (
     ENERGY,
@@ -43,7 +43,7 @@ _ADJUSTABLE = {amount_name(r.name).removesuffix(f"_{r.unit}"): r for r in MAIN_T
 
 class Correcting(NamedTuple):
     which: Which
-    amendment: Amendment
+    adjustment: Adjustment
 
 
 def _sample(text: str) -> dict[str, float]:
@@ -121,14 +121,14 @@ def _correct(text: str, spec: RunSpec) -> Correcting:
                 raise InputError(f"{name}: give what the period really had, from 0 up")
         else:
             values |= _values(name, value)
-    amendment = Amendment(
+    adjustment = Adjustment(
         values=values,
         composition=_composition(shares) if shares else None,
         meter_factor=factor,
         amount=amounts.get(False),
         reverse_amount=amounts.get(True),
     )
-    return Correcting(_which(kind, at.strip(), spec), amendment)
+    return Correcting(_which(kind, at.strip(), spec), adjustment)
 
 
 def _seconds(text: str) -> float:

@@ -18,7 +18,7 @@ from typing import Any
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.results import BY_NAME
-from flowcomp.station.entry_handler import Desk
+from flowcomp.station.entry_handler import EntryHandler
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author
 from flowcomp.store.side_socket import MAX_REQUEST_BYTES, address_of, socket_path
@@ -46,8 +46,8 @@ def _open_cases(run: LiveRun) -> list[str]:
 
 
 class EntrySocket:
-    def __init__(self, desk: Desk, reload: Callable[[], Awaitable[str]]) -> None:
-        self._desk, self._station, self._reload = desk, desk.station, reload
+    def __init__(self, handler: EntryHandler, reload: Callable[[], Awaitable[str]]) -> None:
+        self._handler, self._station, self._reload = handler, handler.station, reload
         self._path = socket_path(self._station.config.log_path)
         self._server: asyncio.Server | None = None
         self._bound: os.stat_result | None = None
@@ -119,9 +119,11 @@ class EntrySocket:
         if what == "reload" and not name:
             return await self._reloaded()
         if what == "unresolved":
-            return _open_cases(self._desk.run(name))
+            return _open_cases(self._handler.run(name))
         author = Author(f"the command line of {account}", request["by"], request["reason"])
-        return await self._desk.carry_out(self._desk.read(name, what, request["text"], author))
+        return await self._handler.carry_out(
+            self._handler.read(name, what, request["text"], author)
+        )
 
     async def _reply(self, reader: asyncio.StreamReader, account: str) -> dict[str, object]:
         try:

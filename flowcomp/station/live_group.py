@@ -7,7 +7,7 @@ from operator import or_
 
 from flowcomp.config.loader import RunConfig
 from flowcomp.metering.periods import groups
-from flowcomp.metering.periods.groups import States, Tallier
+from flowcomp.metering.periods.groups import GroupTotaliser, States
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import RATE_OF
 from flowcomp.metering.settings.run_settings import Terms
@@ -25,7 +25,7 @@ def _can_go_on(old: Terms, new: Terms) -> bool:
 class LiveGroup(LiveRun):
     def __init__(self, stored: StoredRun, previous: dict[str, Period], runs: Iterable[LiveRun]):
         super().__init__(stored, previous, "")
-        self.has_left = stored.state.tally is None
+        self.has_left = stored.state.group_state is None
         self._runs = runs  # all that the log knows
         self._current: dict[str, Period] = {}
         self._published_from: list[object] = []
@@ -39,18 +39,18 @@ class LiveGroup(LiveRun):
     def _states(self) -> States:
         return {run.stored.id: run.stored.state for run in self._runs}
 
-    def _keep_tally(self, tallier: Tallier) -> None:
-        self.stored = replace(self.stored, state=RunState(tally=tallier.tally))
-        self._keep(tallier.closed, ())
+    def _keep_state(self, totaliser: GroupTotaliser) -> None:
+        self.stored = replace(self.stored, state=RunState(group_state=totaliser.group_state))
+        self._keep(totaliser.closed, ())
 
     def end(self, now_ms: int) -> None:
         """Close its periods, as it is removed or becomes another sum."""
-        if tally := self.stored.state.tally:
-            tallier, states = Tallier(tally), self._states()
-            tallier.end(states, groups.last_time_ms(tally.terms, states, now_ms))
-            self._keep(tallier.closed, ())
-            self.stored = replace(self.stored, state=RunState(totals=tallier.tally.closed))
-            number = max(tallier.tally.batch.batch, self.spec.entries.batch)
+        if group_state := self.stored.state.group_state:
+            totaliser, states = GroupTotaliser(group_state), self._states()
+            totaliser.end(states, groups.last_time_ms(group_state.terms, states, now_ms))
+            self._keep(totaliser.closed, ())
+            self.stored = replace(self.stored, state=RunState(totals=totaliser.group_state.closed))
+            number = max(totaliser.group_state.batch.batch, self.spec.entries.batch)
             self.adopt(replace(self.spec, entries=replace(self.spec.entries, batch=number)))
         self.has_left = True
 
@@ -58,39 +58,46 @@ class LiveGroup(LiveRun):
         self, name: str, config: RunConfig, runs: Mapping[str, LiveRun], now_ms: int
     ) -> None:
         members = (replace(one, run=runs[one.name].stored.id) for one in config.spec.terms.members)
-        terms, tally = replace(config.spec.terms, members=tuple(members)), self.stored.state.tally
-        if tally and _can_go_on(tally.terms, terms):
-            is_judged = terms.difference_limit_pct == tally.terms.difference_limit_pct
-            tally = replace(tally, terms=terms, disagrees=tally.disagrees and is_judged)
+        terms, group_state = (
+            replace(config.spec.terms, members=tuple(members)),
+            self.stored.state.group_state,
+        )
+        if group_state and _can_go_on(group_state.terms, terms):
+            is_judged = terms.difference_limit_pct == group_state.terms.difference_limit_pct
+            group_state = replace(
+                group_state, terms=terms, disagrees=group_state.disagrees and is_judged
+            )
         else:
             self.end(now_ms)
             states, batch = self._states(), self.spec.entries.batch
             time_ms = groups.last_time_ms(terms, states, now_ms)
-            tally = groups.begin(terms, self.stored.state.totals, states, time_ms, batch)
+            group_state = groups.begin(terms, self.stored.state.totals, states, time_ms, batch)
         self.stored = replace(
-            self.stored, name=name, number=config.number, state=RunState(tally=tally)
+            self.stored, name=name, number=config.number, state=RunState(group_state=group_state)
         )
         self.adopt(replace(config.spec, group=terms, entries=self.spec.entries))
         self.has_left = False
 
     def take(self, run: LiveRun, closed: list[Period]) -> None:
         """Records of any run, as they close."""
-        tally = self.stored.state.tally
-        member = tally and next((m for m in tally.terms.members if m.run == run.stored.id), None)
-        if not (tally and member):
+        group_state = self.stored.state.group_state
+        member = group_state and next(
+            (m for m in group_state.terms.members if m.run == run.stored.id), None
+        )
+        if not (group_state and member):
             return
-        tallier = Tallier(tally)
+        totaliser = GroupTotaliser(group_state)
         for record in closed:
-            tallier.take(member, record)
-        tallier.close_hours(self._states())
+            totaliser.take(member, record)
+        totaliser.close_hours(self._states())
         if all(one.stored.state.batch in (None, one.spec.entries.batch) for one in self.members):
-            while tallier.tally.batch.batch < self.spec.entries.batch:
-                tallier.close_batch()
-        self._keep_tally(tallier)
+            while totaliser.group_state.batch.batch < self.spec.entries.batch:
+                totaliser.close_batch()
+        self._keep_state(totaliser)
 
     def add_up(self) -> None:
         """The members' rates and flags, after a cycle."""
-        runs, terms, tally = self.members, self.spec.terms, self.stored.state.tally
+        runs, terms, group_state = self.members, self.spec.terms, self.stored.state.group_state
         delivering = [
             (member.sign, run.values)
             for member, run in zip(terms.members, runs, strict=True)
@@ -101,19 +108,19 @@ class LiveGroup(LiveRun):
             n: sum((sign * values[n] for sign, values in delivering), 0.0) for n in rates
         }
         self.status = reduce(or_, (run.status for run in runs))
-        self.status |= int(Status.METERS_DISAGREE) if tally and tally.disagrees else 0
+        self.status |= int(Status.METERS_DISAGREE) if group_state and group_state.disagrees else 0
         self.time_ms = runs[0].time_ms
 
     def publish_sum(self, state: RunState, states: States) -> None:
         """Its own state and its members', all of one moment."""
-        parts: list[object] = [state.tally, *states.values()]
-        if state.tally is None or list(map(id, parts)) == list(map(id, self._published_from)):
+        parts: list[object] = [state.group_state, *states.values()]
+        if state.group_state is None or list(map(id, parts)) == list(map(id, self._published_from)):
             return
-        self._published_from, self._current = parts, groups.so_far(state.tally, states)
+        self._published_from, self._current = parts, groups.so_far(state.group_state, states)
         self.published = RunState(
             rows=self.published.rows + 1, totals=self._current["batch"].closing
         )
-        if state.tally is self.stored.state.tally:
+        if state.group_state is self.stored.state.group_state:
             self.previous |= {period.kind: period for period in self._unpublished}
             self._unpublished = []
 

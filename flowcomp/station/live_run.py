@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from flowcomp.config.loader import PointName, RunConfig
 from flowcomp.field.decode import Reading
-from flowcomp.metering.conversion.to_base import Rated
+from flowcomp.metering.conversion.to_base import Converted
 from flowcomp.metering.fluids.natural_gas import NaturalGas
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import IMPURITIES, Window, input_flags
@@ -104,10 +104,10 @@ class LiveRun:
         marks, self._marks = self._marks, 0
         return marks
 
-    def step(self, readings: Readings, rated: Rated | None = None) -> dict[str, Floats]:
+    def step(self, readings: Readings, converted: Converted | None = None) -> dict[str, Floats]:
         """Calculate some rows. Returns them as the log keeps them."""
         before = self.stored.state
-        state, results = calculate(self.spec, before, readings, rated=rated)
+        state, results = calculate(self.spec, before, readings, converted=converted)
         after_rows = digests(before.digest, self.spec.rules, self.settings.hash, readings)
         state, clock_ms = replace(state, digest=after_rows[-1]), int(readings.clock_ms[-1])
         self.stored = replace(self.stored, state=state, boot=self._boot, clock_ms=clock_ms)

@@ -10,7 +10,7 @@ from flowcomp.audit.corrections import revise
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.inputs.validation import DIFFERENTIAL
-from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.ledger.unresolved import in_force, settled_amount
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import BY_NAME, amount_name, reverse
@@ -193,7 +193,7 @@ class Operator:
             return _changes_of(steps)
 
     def _revise(
-        self, run: StoredRun, which: Which, amendment: Amendment, author: Author
+        self, run: StoredRun, which: Which, adjustment: Adjustment, author: Author
     ) -> tuple[Period, Correction]:
         """Runs on a thread. Also returns the period as it last stood."""
         with read_log(self.station.config.log_path) as log:
@@ -214,11 +214,11 @@ class Operator:
                 )
             earlier = [one for _, _, one in log.corrections(run.id) if one.corrects == seq]
             if earlier:
-                amendment = amendment.after(earlier[-1].amendment)
-                if amendment == earlier[-1].amendment:
+                adjustment = adjustment.after(earlier[-1].adjustment)
+                if adjustment == earlier[-1].adjustment:
                     raise InputError(f"revision {len(earlier)} says that already")
             stored = next(one for one in log.runs() if one.id == run.id)
-            period = revise(log, stored, seq, original, amendment, lambda: time.sleep(_REST_S))
+            period = revise(log, stored, seq, original, adjustment, lambda: time.sleep(_REST_S))
         return earlier[-1].period if earlier else original, Correction(
             corrects=seq,
             corrected_hash=hash,
@@ -226,35 +226,37 @@ class Operator:
             made_ms=self.station.clock.now_ms(),
             by=author.by,
             reason=author.reason,
-            amendment=amendment,
+            adjustment=adjustment,
             period=period,
         )
 
     async def _revised(
-        self, run: LiveRun, which: Which, amendment: Amendment, author: Author
+        self, run: LiveRun, which: Which, adjustment: Adjustment, author: Author
     ) -> tuple[Period, Correction, Changes]:
         if run.spec.group:
             raise InputError("correct that period of one of its runs, and the group's will follow")
         await self.station.log.flush()
-        before, new = await asyncio.to_thread(self._revise, run.stored, which, amendment, author)
+        before, new = await asyncio.to_thread(self._revise, run.stored, which, adjustment, author)
         return before, new, changes(_amounts(before), _amounts(new.period))
 
-    async def preview_correction(self, run: LiveRun, which: Which, amendment: Amendment) -> Changes:
+    async def preview_correction(
+        self, run: LiveRun, which: Which, adjustment: Adjustment
+    ) -> Changes:
         async with self._correcting:
-            return (await self._revised(run, which, amendment, Author("")))[2]
+            return (await self._revised(run, which, adjustment, Author("")))[2]
 
     async def correct(
         self,
         run: LiveRun,
         which: Which,
-        amendment: Amendment,
+        adjustment: Adjustment,
         author: Author,
         shown: Changes | None = None,
     ) -> tuple[str, Changes]:
         """Add a revised record of a closed period. Returns its title, and how its amounts moved."""
         async with self._correcting:
             with self._logging_refusal(run, author):
-                before, correction, changed = await self._revised(run, which, amendment, author)
+                before, correction, changed = await self._revised(run, which, adjustment, author)
                 _check_is_as_shown(changed, shown)
             zone = run.spec.timezone
             what = f"{_title(before, zone)} (revision {correction.revision})"

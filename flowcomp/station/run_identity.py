@@ -11,7 +11,7 @@ from flowcomp.store.contents import StoredRun
 from flowcomp.store.recovery import Recovered
 
 
-class Roster:
+class RunIdentities:
     def __init__(self, found: Recovered, boot: str, events: Events) -> None:
         self._boot, self._events = boot, events
         self.known = [  # those that the file no longer has, too

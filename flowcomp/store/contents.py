@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
@@ -39,5 +39,5 @@ class Correction:
     made_ms: int
     by: str
     reason: str
-    amendment: Amendment  # all that has been changed since the original
+    adjustment: Adjustment  # all that has been changed since the original
     period: Period

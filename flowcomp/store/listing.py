@@ -29,14 +29,14 @@ class Listed(NamedTuple):
 
 
 def revision_of(seq: int, hash: str, correction: Correction) -> Revision:
-    amendment = correction.amendment
+    adjustment = correction.adjustment
     return Revision(
         number=correction.revision,
         by=correction.by,
         reason=correction.reason,
         made_ms=correction.made_ms,
-        changes=amendment.describe(),
-        is_adjusted=bool(amendment.amount or amendment.reverse_amount),
+        changes=adjustment.describe(),
+        is_adjusted=bool(adjustment.amount or adjustment.reverse_amount),
         period=correction.period,
         record=(seq, hash),
     )
@@ -113,8 +113,8 @@ def closed_periods(
 
 
 def open_periods(log: LogReader, run: StoredRun) -> Iterable[Period]:
-    if tally := run.state.tally:
-        return groups.so_far(tally, {one.id: one.state for one in log.runs()}).values()
+    if group_state := run.state.group_state:
+        return groups.so_far(group_state, {one.id: one.state for one in log.runs()}).values()
     return run.state.periods
 
 

@@ -19,10 +19,10 @@ from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS, Correction, StoredRun
 from flowcomp.store.schema import DamagedLogError, is_log, is_read_unlocked, open_for_reading
 
-_GROUPS_IN_A_TURN = 16
+_BLOCKS_IN_A_TURN = 16
 
 
-class Block(NamedTuple):
+class Chunk(NamedTuple):
     """What a row of `samples` says of its data, and how many rows that really has."""
 
     first_row: int
@@ -34,14 +34,14 @@ class Block(NamedTuple):
     size: int
 
 
-class Group(NamedTuple):
+class SampleBlock(NamedTuple):
     """Consecutive rows under one set of settings, with the state that they began from."""
 
     first_row: int
     settings: str
     opening: str | None
     columns: dict[str, Floats]
-    blocks: list[Block]
+    chunks: list[Chunk]
 
 
 class Event(NamedTuple):
@@ -54,7 +54,7 @@ class Event(NamedTuple):
 
 def join_columns(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
     if any(part.keys() != parts[0].keys() for part in parts):
-        raise DamagedLogError("blocks of one group have different columns")
+        raise DamagedLogError("chunks of one block have different columns")
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -106,9 +106,9 @@ class LogReader:
         row = self.sql.execute("SELECT seq, hash FROM records ORDER BY seq DESC").fetchone()
         return (row[0], row[1]) if row else (0, GENESIS)
 
-    def groups(
+    def blocks(
         self, run: int, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, from_row: int = 0
-    ) -> Iterator[Group]:
+    ) -> Iterator[SampleBlock]:
         """Those with rows between two times, in the order in which the rows were taken."""
         stored = self.sql.execute(
             "SELECT settings, opening, data, first_row, rows, first_ms, last_ms, clock_ms, trend"
@@ -118,45 +118,45 @@ class LogReader:
         )
         number, expected = 0, None
 
-        def group_of(block: tuple[Any, ...]) -> int:
+        def block_of(chunk: tuple[Any, ...]) -> int:
             nonlocal number, expected
-            settings, opening, _, first_row, rows, *_ = block
+            settings, opening, _, first_row, rows, *_ = chunk
             number += opening is not None or (first_row, settings) != expected
             expected = first_row + rows, settings
             return number
 
-        for _, members in groupby(stored, group_of):
-            group = list(members)
-            settings, opening, _, first_row, *_ = group[0]
+        for _, members in groupby(stored, block_of):
+            block = list(members)
+            settings, opening, _, first_row, *_ = block[0]
             try:
-                parts = [encoding.unpack_samples(block[2]) for block in group]
+                parts = [encoding.unpack_samples(chunk[2]) for chunk in block]
                 columns = join_columns(parts)
             except DamagedLogError as error:
                 raise DamagedLogError(f"{error}, from row {first_row} of the run") from None
             sizes = (next(iter(part.values())).size for part in parts)
-            blocks = [Block._make((*one[3:], size)) for one, size in zip(group, sizes, strict=True)]
-            yield Group(first_row, settings, opening, columns, blocks)
+            chunks = [Chunk._make((*one[3:], size)) for one, size in zip(block, sizes, strict=True)]
+            yield SampleBlock(first_row, settings, opening, columns, chunks)
 
     def let_go(self) -> None:
         """End the one moment. A reader that keeps it while it waits makes the daemon's WAL grow."""
         if self.sql.in_transaction:
             self.sql.execute("COMMIT")
 
-    def groups_in_turns(
+    def blocks_in_turns(
         self, run: StoredRun, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS
-    ) -> Iterator[Group]:
+    ) -> Iterator[SampleBlock]:
         """The same, up to the run's last row, for a caller that may pause between them."""
         row = 0
         while row < run.state.rows:
             query = "SELECT min(first_row) FROM samples WHERE run = ?"
             if row and (self.sql.execute(query, (run.id,)).fetchone()[0] or 0) > row:
                 raise JobError(f"rows of run '{run.name}' were pruned meanwhile; work on a backup")
-            turn = list(islice(self.groups(run.id, from_ms, to_ms, row), _GROUPS_IN_A_TURN))
+            turn = list(islice(self.blocks(run.id, from_ms, to_ms, row), _BLOCKS_IN_A_TURN))
             self.let_go()
             if not turn:
                 return
-            yield from (group for group in turn if group.first_row < run.state.rows)
-            row = turn[-1].first_row + sum(block.size for block in turn[-1].blocks)
+            yield from (block for block in turn if block.first_row < run.state.rows)
+            row = turn[-1].first_row + sum(chunk.size for chunk in turn[-1].chunks)
 
     def settings_used(self, run: int) -> list[str]:
         query = "SELECT DISTINCT settings FROM samples WHERE run = ?"

@@ -1,6 +1,6 @@
 """Gathers what is to be logged and hands it to the writer's thread, so the cycle never waits.
 
-While the disk fails, one batch is tried again and again, and the rest collects in memory up to a
+While the disk fails, one flush is tried again and again, and the rest collects in memory up to a
 limit. Past it samples are dropped, and then events and hours. Totals never are.
 """
 
@@ -26,7 +26,7 @@ from flowcomp.store.encoding import Document, Record
 from flowcomp.store.keys import Key
 from flowcomp.store.recovery import Recovered, recover
 from flowcomp.store.retention import Retention
-from flowcomp.store.writer import GROUP_MS, GROUP_ROWS, Batch, LogWriter, Piece
+from flowcomp.store.writer import BLOCK_MS, BLOCK_ROWS, Flush, LogWriter, Piece
 
 _Result = TypeVar("_Result")
 
@@ -48,11 +48,11 @@ class Recorder:
         self, writer: LogWriter, runs: Iterable[StoredRun], present: Callable[[], Present]
     ) -> None:
         self._writer, self._present = writer, present
-        self._pending = Batch()
+        self._pending = Flush()
         self._stored = {run.id: run for run in runs}
         self.head = writer.head
         self._problem = ""
-        self._failed: Batch | None = None
+        self._failed: Flush | None = None
         self._open_pieces: dict[int, Piece] = {}
         self._bytes = 0
         self._records_dropped = 0
@@ -119,8 +119,8 @@ class Recorder:
         if (
             piece is None
             or piece.settings != settings
-            or piece.rows + len(table) > GROUP_ROWS
-            or clock_ms - piece.clock_ms >= GROUP_MS
+            or piece.rows + len(table) > BLOCK_ROWS
+            or clock_ms - piece.clock_ms >= BLOCK_MS
             or marks != piece.marks
         ):
             piece = Piece(run, settings, before, tuple(columns), clock_ms, marks)
@@ -140,28 +140,28 @@ class Recorder:
         else:
             self._records_dropped += 1
 
-    def _take(self) -> Batch:
+    def _take(self) -> Flush:
         present = self._present()  # which may add samples
-        batch, self._pending = self._pending, Batch()
-        batch.time_ms, batch.clock_ms, batch.runs = present
+        flush, self._pending = self._pending, Flush()
+        flush.time_ms, flush.clock_ms, flush.runs = present
         if self._records_dropped:
-            batch.records.append(
-                encoding.event("records_lost", batch.time_ms, count=self._records_dropped)
+            flush.records.append(
+                encoding.event("records_lost", flush.time_ms, count=self._records_dropped)
             )
         self._open_pieces, self._bytes, self._records_dropped = {}, 0, 0
-        return batch
+        return flush
 
-    async def _write(self, batch: Batch) -> bool:
+    async def _write(self, flush: Flush) -> bool:
         self._began_s = time.monotonic()
         try:
-            await self.on_its_thread(lambda: self._writer.write(batch))
+            await self.on_its_thread(lambda: self._writer.write(flush))
         except (sqlite3.Error, OSError, JobError, InputError) as error:
             self._problem = str(error)
             return False
         finally:
             slow, self._began_s = time.monotonic() - self._began_s > SLOW_S, None
         self._problem = "the disk is slow" if slow else ""
-        self._stored, self.head = {run.id: run for run in batch.runs}, self._writer.head
+        self._stored, self.head = {run.id: run for run in flush.runs}, self._writer.head
         return True
 
     async def _flush(self) -> bool:
@@ -208,8 +208,8 @@ class Recorder:
             time_ms, clock_ms, _ = self._present()
             # Rows taken since that flush stay pending, so each run keeps its stored state.
             runs = [replace(run, spec=specs.get(id, run.spec)) for id, run in self._stored.items()]
-            batch = Batch(records=list(records), runs=runs, time_ms=time_ms, clock_ms=clock_ms)
-            if stored := await self._write(batch):
+            flush = Flush(records=list(records), runs=runs, time_ms=time_ms, clock_ms=clock_ms)
+            if stored := await self._write(flush):
                 apply()
             return stored
 

@@ -12,18 +12,18 @@ from flowcomp.metering.fluids.fixed_z import FixedZ
 from flowcomp.metering.fluids.liquid import LiquidLine, SpecialLiquid
 from flowcomp.metering.fluids.natural_gas import NaturalGas
 from flowcomp.metering.fluids.pure import Pure
-from flowcomp.metering.inputs.gaps import PauseState
+from flowcomp.metering.inputs.gaps import GapState
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import InputSpec, Margin, Window
-from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.ledger.line import Stretch
-from flowcomp.metering.ledger.uncorrected import Owed
+from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.ledger.unresolved import Case
-from flowcomp.metering.meters.flow_rate import Pace
-from flowcomp.metering.meters.meter_change import Former
+from flowcomp.metering.meters.flow_rate import FlowRate
+from flowcomp.metering.meters.meter_change import FormerMeter
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods.groups import Place, Tally
-from flowcomp.metering.periods.open_periods import Archive, OpenPeriod
+from flowcomp.metering.periods.groups import GroupState, Place
+from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
 from flowcomp.metering.periods.record import Part, Period
 from flowcomp.metering.settings.run_settings import (
     Differential,
@@ -102,35 +102,39 @@ _CHAIN: _Table = {
     ),
     Part: ("member", "opening", "closing", "from_row", "to_row", "products"),
     Correction: (
-        "corrects", "corrected_hash", "revision", "made_ms", "by", "reason", "amendment", "period",
+        "corrects", "corrected_hash", "revision", "made_ms", "by", "reason",
+        Key("amendment", "adjustment"), "period",
     ),
-    Amendment: ("values", "composition", "meter_factor", "amount", "reverse_amount"),
+    Adjustment: ("values", "composition", "meter_factor", "amount", "reverse_amount"),
 }
 _STATE: _Table = {
     TotalsCopy: ("runs", "head"),
     StoredRun: ("id", "name", "number", "spec", "boot", "clock_ms", "state"),
     RunState: (
-        "rows", "totals", "held", "terms", "time", "archive", "meter", "cases", "last_case",
-        "maintenance", "tally", "digest", "rules_1",
+        "rows", "totals", "held", "terms", "time", Key("archive", "open_periods"), "meter",
+        "cases", "last_case", "maintenance", Key("tally", "group_state"), "digest", "rules_1",
     ),
     TimeState: ("time_ms", "clock_ms", "was_unset", "doubted_from_ms"),
-    Archive: ("hour", "day", "batch", "backlog", "doubted_from_ms", "boot_clock_ms", "hidden_ms"),
+    OpenPeriods: (
+        "hour", "day", "batch", "backlog", "doubted_from_ms", "boot_clock_ms", "hidden_ms",
+    ),
     OpenPeriod: ("start_ms", "end_ms", "opening", "content", "due", "batch", "begun_by_release_1"),
     Stretch: ("from_ms", "to_ms", "amounts", "sums", "status", "marks"),
     Case: (
-        "number", "time_ms", "amount", "quantity", "why", "meter_factor", "worth", "basis",
-        "goes_on", "is_apart",
+        "number", "time_ms", "amount", "quantity", "why", "meter_factor", Key("worth", "per_unit"),
+        "basis", "goes_on", "is_apart",
     ),
-    Tally: (
+    GroupState: (
         "terms", "since_ms", "closed", "in_hours", "in_batches", "batch", "hours", "day",
         "first_flags", "disagrees",
     ),
     Place: ("totals", "row"),
     MeterState: (
-        "pause", "last_rates", "last_worth", "judge", "held_worth", "owed", "replaced_reading",
-        "formers",
+        Key("pause", "gap"), "last_rates", Key("last_worth", "last_per_unit"), "judge",
+        Key("held_worth", "held_per_unit"), Key("owed", "to_convert"), "replaced_reading",
+        Key("formers", "former_meters"),
     ),
-    PauseState: ("usable_ms", "started", "booked_gap_ms", "interrupted", "rebooted"),
+    GapState: ("usable_ms", "started", "booked_gap_ms", "interrupted", "rebooted"),
     JudgeState: (
         "anchor", "held", "shown", "read_ms", "poll_ms", "has_moved", "grain", "pace", "started_ms",
         "boot_ms", "boots", "deferred", "before_reset",
@@ -139,12 +143,12 @@ _STATE: _Table = {
         "value", "first_ms", "last_ms", "first_row_ms", "last_row_ms", "times", "after_zero",
         "away_ms", "back_ms", "age_ms", "zero_from_ms",
     ),
-    Pace: (
+    FlowRate: (
         "marks", "in_reverse", "rate", "least", "most", "cut_rate", "interval_ms", "refresh_ms",
         "fresh_within_ms", "peak",
     ),
-    Owed: ("from_ms", "to_ms", "amount", "since_ms", "mass_kg"),
-    Former: ("kind", "serial", "reading", "clock_ms"),
+    Uncorrected: ("from_ms", "to_ms", "amount", "since_ms", "mass_kg"),
+    FormerMeter: ("kind", "serial", "reading", "clock_ms"),
     Rules1State: ("periods", "meter", "closed_ms"),
     FlowState: (
         "source", "pause", "last_rate", "last_worth", "count", "waiting", "waiting_since_ms",

@@ -1,9 +1,9 @@
-"""Removes the oldest samples, a whole group at a time. Archives and events are never removed."""
+"""Removes the oldest samples, a whole block at a time. Archives and events are never removed."""
 
 import sqlite3
 from typing import NamedTuple
 
-_GROUPS_AT_ONCE = 200
+_BLOCKS_AT_ONCE = 200
 
 
 class Retention(NamedTuple):
@@ -57,22 +57,22 @@ def prune(
     kept_from: dict[int, int] = {}
 
     def oldest(run: int) -> tuple[int, int, int, int] | None:
-        """The oldest group's clock and time, and where the next begins. The newest one stays."""
-        groups = sql.execute(
+        """The oldest block's clock and time, and where the next begins. The newest one stays."""
+        blocks = sql.execute(
             "SELECT clock_ms, last_ms, first_row FROM samples"
             " WHERE run = ? AND opening IS NOT NULL ORDER BY first_row LIMIT 2",
             (run,),
         ).fetchall()
-        return (groups[0][0], groups[0][1], run, groups[1][2]) if len(groups) == 2 else None
+        return (blocks[0][0], blocks[0][1], run, blocks[1][2]) if len(blocks) == 2 else None
 
-    candidates = {run: group for run in runs if (group := oldest(run))}
+    candidates = {run: block for run in runs if (block := oldest(run))}
     # Going well below the limit makes pruning, and the event that records it, rare.
     target_MB = retention.file_MB * (0.98 if _used_MB(sql) > retention.file_MB else 1)
-    for _ in range(_GROUPS_AT_ONCE):
+    for _ in range(_BLOCKS_AT_ONCE):
         if not candidates:
             return kept_from, False
-        group_clock_ms, last_ms, run, next_row = min(candidates.values())
-        age_ms = clock_ms - group_clock_ms
+        block_clock_ms, last_ms, run, next_row = min(candidates.values())
+        age_ms = clock_ms - block_clock_ms
         # Rows dated after the present were taken under a wrong clock, and only age can tell.
         aged = age_ms > keep_ms and not 0 <= time_ms - last_ms <= keep_ms
         if not aged and _used_MB(sql) <= target_MB:
@@ -80,6 +80,6 @@ def prune(
         sql.execute("DELETE FROM samples WHERE run = ? AND first_row < ?", (run, next_row))
         kept_from[run] = next_row
         del candidates[run]
-        if group := oldest(run):
-            candidates[run] = group
+        if block := oldest(run):
+            candidates[run] = block
     return kept_from, True

@@ -9,7 +9,7 @@ from flowcomp.output.buckets import Buckets
 from flowcomp.output.files import without_nan
 from flowcomp.store import encoding
 from flowcomp.store.reader import LogReader
-from flowcomp.store.writer import GROUP_MS
+from flowcomp.store.writer import BLOCK_MS
 
 BUCKETS = 240
 _NAMES = (*encoding.TRENDED, "flagged")
@@ -22,7 +22,7 @@ def trend(
 ) -> dict[str, Any]:
     """Least, mean and greatest for each bucket, with None where nothing was measured.
 
-    Over long spans each five-minute group gives its stored summary, and no sample is unpacked.
+    Over long spans each five-minute block gives its stored summary, and no sample is unpacked.
     To `fit`, the span begins no earlier than the run's samples.
     """
     query = "SELECT first_ms FROM samples WHERE run = ? ORDER BY first_row LIMIT 1"
@@ -30,16 +30,16 @@ def trend(
         from_ms = first[0]
     span_ms = to_ms - from_ms
     buckets = int(np.clip(span_ms // (2 * cycle_ms), 1, BUCKETS))
-    coarse = span_ms / buckets > GROUP_MS
+    coarse = span_ms / buckets > BLOCK_MS
     blocks = log.sql.execute(
         "SELECT * FROM (SELECT id, first_ms, last_ms, trend FROM samples WHERE run = ?"
         " ORDER BY first_row DESC LIMIT ?) WHERE last_ms >= ? AND first_ms <= ?",
-        (run, min(span_ms // GROUP_MS * 4 + _MAX_UNPACKED, _MAX_BLOCKS), from_ms, to_ms),
+        (run, min(span_ms // BLOCK_MS * 4 + _MAX_UNPACKED, _MAX_BLOCKS), from_ms, to_ms),
     )
     series = {name: Buckets(from_ms, to_ms, buckets) for name in _NAMES}
     summaries, unpacked = [], 0
     for id, first_ms, last_ms, summary in blocks:
-        if summary and coarse and last_ms - first_ms < 2 * GROUP_MS:
+        if summary and coarse and last_ms - first_ms < 2 * BLOCK_MS:
             stored = json.loads(summary)
             figures = [x for name in _NAMES for x in stored.get(name, [np.nan] * 3)]
             summaries.append(np.array([(first_ms + last_ms) / 2, last_ms - first_ms, *figures]))

@@ -1,13 +1,14 @@
-"""Writes batches to the log, each as one transaction. Its calls block, so they run on a thread.
+"""Writes flushes to the log, each as one transaction. Its calls block, so they run on a thread.
 
-Each flush appends a small block of samples. Once a group of them spans five minutes it is merged
-into one block, which compresses well.
+Each flush appends a small chunk of samples. Once a block of them spans five minutes it is merged
+into one chunk, which compresses well.
 """
 
 import contextlib
 import sqlite3
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,8 @@ from flowcomp.store.seal import UNSEALED_KEYS, seal
 from flowcomp.store.signatures import SIGNED_KINDS, sign
 from flowcomp.store.upkeep import Note, Upkeep
 
-GROUP_MS = 300_000
-GROUP_ROWS = 3000
+BLOCK_MS = 300_000
+BLOCK_ROWS = 3000
 _BREAKS = Mark.RESTART | Mark.CLOCK_STEP  # times on either side of these don't join up
 _COPY_EVERY_MS = 60_000
 
@@ -48,7 +49,7 @@ class Piece:
 
 
 @dataclass
-class Batch:
+class Flush:
     pieces: list[Piece] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     documents: dict[str, str] = field(default_factory=dict)
@@ -59,6 +60,12 @@ class Batch:
     attempted_head: tuple[int, str] | None = None
 
 
+class _OpenBlock(NamedTuple):
+    first_row: int
+    start_clock_ms: int
+    settings: str
+
+
 @dataclass
 class _Written:
     """How far a run has got in the file."""
@@ -66,11 +73,11 @@ class _Written:
     rows: int
     spec: object = None
     sealed: object = None
-    group: tuple[int, int, str] | None = None  # first row, clock and settings of the open one
+    block: _OpenBlock | None = None
 
 
-def _rows_of(batch: Batch) -> dict[int, int]:
-    return {run.id: run.state.rows for run in batch.runs}
+def _rows_of(flush: Flush) -> dict[int, int]:
+    return {run.id: run.state.rows for run in flush.runs}
 
 
 def _stock(log: LogReader) -> tuple[tuple[int, str], dict[int, int]]:
@@ -94,7 +101,7 @@ class LogWriter:
         self._rows: dict[int, int] | None = None  # of each run, at our last commit
         self._written: dict[int, _Written] | None = None  # None where the file must be asked
         self._notes: list[Note] = []
-        self._carried = Batch()  # what a new file would need to stand alone
+        self._carried = Flush()  # what a new file would need to stand alone
         self._has_sealed = False
         self._copied_ms = EARLIEST_MS
 
@@ -107,20 +114,20 @@ class LogWriter:
     def is_disturbed(self) -> bool:
         return bool(self.file.astray()) or self.file.was_touched()
 
-    def _still_sees_all(self, sql: sqlite3.Connection, batch: Batch) -> bool:
+    def _still_sees_all(self, sql: sqlite3.Connection, flush: Flush) -> bool:
         try:
             found = _stock(LogReader(sql, self.path))
         except (sqlite3.Error, DamagedLogError):
             return False
-        return found in ((self.head, self._rows), (batch.attempted_head, _rows_of(batch)))
+        return found in ((self.head, self._rows), (flush.attempted_head, _rows_of(flush)))
 
-    def _rewrite_if_astray(self, batch: Batch) -> None:
+    def _rewrite_if_astray(self, flush: Flush) -> None:
         reason = self.file.astray()
         if not (reason and self.file.sql):
             return
-        self.save_copy(batch.runs)
+        self.save_copy(flush.runs)
         try:
-            if self.path.exists() and not self._still_sees_all(self.file.sql, batch):
+            if self.path.exists() and not self._still_sees_all(self.file.sql, flush):
                 # Another program has moved our write-ahead log into the file that is there now.
                 self.file.disconnect()
                 self.file.check()
@@ -133,9 +140,9 @@ class LogWriter:
             if is_corruption(error) and self.path.exists():
                 raise
 
-    def _connect(self, batch: Batch) -> sqlite3.Connection:
+    def _connect(self, flush: Flush) -> sqlite3.Connection:
         self.file.lock()
-        self._rewrite_if_astray(batch)
+        self._rewrite_if_astray(flush)
         if self.file.sql and self.file.was_touched():
             self.file.check()
             self.file.sql.execute("PRAGMA shrink_memory")  # forget the pages in its cache
@@ -148,11 +155,11 @@ class LogWriter:
             self._written = None
         return self.file.sql or self.file.connect()
 
-    def _take_stock(self, sql: sqlite3.Connection, batch: Batch) -> bool:
-        """Compare the file with what we stored. True if it holds this batch already."""
+    def _take_stock(self, sql: sqlite3.Connection, flush: Flush) -> bool:
+        """Compare the file with what we stored. True if it holds this flush already."""
         upgrade(sql)
         head, rows = _stock(LogReader(sql, self.path))
-        holds_batch = (head, rows) == (batch.attempted_head, _rows_of(batch))
+        holds_batch = (head, rows) == (flush.attempted_head, _rows_of(flush))
         if self._rows is not None and not holds_batch and (head, rows) != (self.head, self._rows):
             if any(rows[id] > self._rows.get(id, 0) for id in rows):
                 raise DamagedLogError("another log was written over it")
@@ -160,11 +167,11 @@ class LogWriter:
             self.note_cut(self.head, head)
         self._written = {id: _Written(count) for id, count in rows.items()}
         self.head, self._rows = head, rows
-        batch.documents = self._carried.documents | batch.documents
-        batch.station = self._carried.station | batch.station
+        flush.documents = self._carried.documents | flush.documents
+        flush.station = self._carried.station | flush.station
         return holds_batch
 
-    def _merge_last_group(self, sql: sqlite3.Connection, run: int) -> None:
+    def _merge_last_block(self, sql: sqlite3.Connection, run: int) -> None:
         start = sql.execute(
             "SELECT id, first_row, trend FROM samples WHERE run = ? AND opening IS NOT NULL"
             " ORDER BY first_row DESC",
@@ -173,9 +180,9 @@ class LogWriter:
         if start is None or start[2] is not None:
             return
         query = "FROM samples WHERE run = ? AND first_row >= ?"
-        blocks = sql.execute(f"SELECT data {query} ORDER BY first_row", (run, start[1])).fetchall()
+        chunks = sql.execute(f"SELECT data {query} ORDER BY first_row", (run, start[1])).fetchall()
         try:
-            columns = join_columns([encoding.unpack_samples(data) for (data,) in blocks])
+            columns = join_columns([encoding.unpack_samples(data) for (data,) in chunks])
         except DamagedLogError:
             return  # left as it is, for the audit to name
         sql.execute(f"DELETE {query}", (run, start[1] + 1))
@@ -197,21 +204,21 @@ class LogWriter:
         if next_row > written.rows:
             rows = {"first_row": written.rows, "next_row": next_row}
             records.append(encoding.event("samples_lost", time_ms, run, **rows))
-            written.rows, written.group = next_row, None
+            written.rows, written.block = next_row, None
         return written
 
     def _append(self, sql: sqlite3.Connection, piece: Piece, written: _Written) -> None:
         rows = np.frombuffer(piece.data).reshape(piece.rows, -1)
-        first_row, group, opening = piece.opening.rows, written.group, None
+        first_row, block, opening = piece.opening.rows, written.block, None
         if (
-            group is None
-            or first_row + piece.rows - group[0] > GROUP_ROWS
-            or piece.clock_ms - group[1] >= GROUP_MS
-            or piece.settings != group[2]
+            block is None
+            or first_row + piece.rows - block.first_row > BLOCK_ROWS
+            or piece.clock_ms - block.start_clock_ms >= BLOCK_MS
+            or piece.settings != block.settings
             or piece.marks & _BREAKS
         ):
-            self._merge_last_group(sql, piece.run)
-            written.group = first_row, piece.clock_ms, piece.settings
+            self._merge_last_block(sql, piece.run)
+            written.block = _OpenBlock(first_row, piece.clock_ms, piece.settings)
             opening = encoding.state_text(piece.opening)
         sql.execute(
             "INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
@@ -250,37 +257,37 @@ class LogWriter:
             else:
                 sql.execute("REPLACE INTO station VALUES (?, ?)", (key, encoding.to_json(value)))
 
-    def _needs_a_seal(self, batch: Batch) -> bool:
+    def _needs_a_seal(self, flush: Flush) -> bool:
         assert self._written is not None
-        changed = bool(batch.station.keys() - UNSEALED_KEYS)
-        for run in batch.runs:
+        changed = bool(flush.station.keys() - UNSEALED_KEYS)
+        for run in flush.runs:
             written, sealed = self._written[run.id], (run.name, run.number, run.boot, run.spec)
             changed |= written.sealed != sealed
             written.sealed = sealed
         return changed
 
-    def _commit(self, batch: Batch) -> None:
-        sql = self._connect(batch)
+    def _commit(self, flush: Flush) -> None:
+        sql = self._connect(flush)
         sql.execute("BEGIN IMMEDIATE")
         in_doubt = self.file.was_written_by_another() or self._written is None
-        if in_doubt and self._take_stock(sql, batch):
+        if in_doubt and self._take_stock(sql, flush):
             sql.execute("COMMIT")  # an earlier try reported failure, yet reached the disk
             return
-        records = [encoding.event(name, batch.time_ms, **more) for name, more in self._notes]
-        records += batch.records
-        sql.executemany("INSERT OR IGNORE INTO documents VALUES (?, ?)", batch.documents.items())
-        for piece in batch.pieces:
-            written = self._note_loss(piece.run, piece.opening.rows, batch.time_ms, records)
+        records = [encoding.event(name, flush.time_ms, **more) for name, more in self._notes]
+        records += flush.records
+        sql.executemany("INSERT OR IGNORE INTO documents VALUES (?, ?)", flush.documents.items())
+        for piece in flush.pieces:
+            written = self._note_loss(piece.run, piece.opening.rows, flush.time_ms, records)
             self._append(sql, piece, written)
-        for run in batch.runs:
+        for run in flush.runs:
             self._store_run(
-                sql, run, self._note_loss(run.id, run.state.rows, batch.time_ms, records)
+                sql, run, self._note_loss(run.id, run.state.rows, flush.time_ms, records)
             )
-        if kept_from := self.upkeep.prune(sql, batch.time_ms, batch.clock_ms):
-            records.append(encoding.event("samples_pruned", batch.time_ms, kept_from=kept_from))
-        self._store_station(sql, batch.station)
-        if self._needs_a_seal(batch):
-            records.append(seal(sql, batch.runs, batch.time_ms))
+        if kept_from := self.upkeep.prune(sql, flush.time_ms, flush.clock_ms):
+            records.append(encoding.event("samples_pruned", flush.time_ms, kept_from=kept_from))
+        self._store_station(sql, flush.station)
+        if self._needs_a_seal(flush):
+            records.append(seal(sql, flush.runs, flush.time_ms))
             self._has_sealed = True
         seq, hash = self.head
         for record in records:
@@ -289,9 +296,9 @@ class LogWriter:
                 seq, hash = _chained(sql, sign(sql, self.key, record, seq, hash), seq, hash)
         if records:
             self._store_station(sql, {"head": [seq, hash]})
-        batch.attempted_head = seq, hash
+        flush.attempted_head = seq, hash
         sql.execute("COMMIT")
-        self.head, self._rows, self._notes = (seq, hash), _rows_of(batch), []
+        self.head, self._rows, self._notes = (seq, hash), _rows_of(flush), []
         self.file.note_own_write()
 
     def _abandon(self, error: Exception) -> None:
@@ -310,22 +317,22 @@ class LogWriter:
         with contextlib.suppress(OSError):  # the log itself is what counts
             recovery.save_copy(self.path, runs, self.head)
 
-    def write(self, batch: Batch) -> None:
-        """Store all of a batch, or none. A batch that fails can be written again."""
+    def write(self, flush: Flush) -> None:
+        """Store all of a flush, or none. One that fails can be written again."""
         try:
-            self._commit(batch)
+            self._commit(flush)
             if self.file.astray():  # it went astray under this very write
-                self._commit(batch)
+                self._commit(flush)
         except (sqlite3.Error, OSError, JobError, InputError) as error:
             self._abandon(error)
             raise
         if self.file.sql:
-            self._notes += self.upkeep.after_a_write(self.file.sql, batch.clock_ms)
-        self._carried.station |= batch.station
-        self._carried.documents |= batch.documents
-        if batch.clock_ms - self._copied_ms >= _COPY_EVERY_MS or self._has_sealed:
-            self._copied_ms, self._has_sealed = batch.clock_ms, False
-            self.save_copy(batch.runs)
+            self._notes += self.upkeep.after_a_write(self.file.sql, flush.clock_ms)
+        self._carried.station |= flush.station
+        self._carried.documents |= flush.documents
+        if flush.clock_ms - self._copied_ms >= _COPY_EVERY_MS or self._has_sealed:
+            self._copied_ms, self._has_sealed = flush.clock_ms, False
+            self.save_copy(flush.runs)
 
     def close(self) -> None:
         self.file.disconnect()

@@ -14,7 +14,7 @@ from flowcomp.errors import InputError, JobError
 from flowcomp.metering.inputs.validation import INPUT_KINDS
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.output.display import Display
-from flowcomp.station.entry_handler import Desk, Request
+from flowcomp.station.entry_handler import EntryHandler, Request
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author, Changes
 from flowcomp.web.logins import Logins
@@ -77,8 +77,9 @@ def _as_shown(run: LiveRun | None, units: dict[str, str], change: dict[str, Any]
 
 
 class Entries:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._station, self._logins = desk, desk.station, Logins(desk.station)
+    def __init__(self, handler: EntryHandler) -> None:
+        self._handler, self._station = handler, handler.station
+        self._logins = Logins(handler.station)
         self._shown: dict[str, _Shown] = {}
         self._at_work = 0
 
@@ -107,8 +108,8 @@ class Entries:
             raise web.HTTPTooManyRequests(text="the daemon is busy; try again")
         self._at_work += 1
         try:
-            asked = self._desk.read(run, what, text.strip(), author)
-            changes = await self._desk.preview(asked)
+            asked = self._handler.read(run, what, text.strip(), author)
+            changes = await self._handler.preview(asked)
         except (InputError, JobError) as error:
             raise _refusal(error) from None
         finally:
@@ -135,7 +136,9 @@ class Entries:
                 raise web.HTTPBadRequest(text="that was shown too long ago; begin again")
             if shown.config is not self._station.config:
                 raise web.HTTPBadRequest(text="the configuration was reloaded since; begin again")
-            shown.outcome = asyncio.create_task(self._desk.carry_out(shown.request, shown.changes))
+            shown.outcome = asyncio.create_task(
+                self._handler.carry_out(shown.request, shown.changes)
+            )
         try:
             return web.json_response({"lines": await asyncio.shield(shown.outcome)})
         except (InputError, JobError) as error:

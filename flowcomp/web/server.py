@@ -23,7 +23,7 @@ from flowcomp.metering.results import BY_NAME
 from flowcomp.output.files import without_nan
 from flowcomp.scada.protocol import Snapshot
 from flowcomp.station.alarms import StationStatus
-from flowcomp.station.entry_handler import Desk
+from flowcomp.station.entry_handler import EntryHandler
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.trends import trend
 from flowcomp.web import history, live
@@ -96,10 +96,10 @@ def _record(request: web.Request) -> int:
 
 class WebServer:
     def __init__(
-        self, desk: Desk, snapshot: Callable[[], Snapshot], tls: SSLContext | None
+        self, handler: EntryHandler, snapshot: Callable[[], Snapshot], tls: SSLContext | None
     ) -> None:
-        self._station = station = desk.station
-        self._snapshot, self._entries = snapshot, Entries(desk)
+        self._station = station = handler.station
+        self._snapshot, self._entries = snapshot, Entries(handler)
         self._arrivals_s: deque[float] = deque(maxlen=MAX_HANDSHAKES)
         if tls:
             tls.sni_callback = self._renew_certificate

@@ -84,7 +84,7 @@ async def test_any_station_shows_and_stores_what_each_row_alone_gives(tmp_path, 
     await desk.close()
     assert "is sound:" in cli("audit", desk.db).stdout
     with read_log(desk.db) as log:
-        for id, group in ((run.id, group) for run in log.runs() for group in log.groups(run.id)):
+        for id, group in ((run.id, group) for run in log.runs() for group in log.blocks(run.id)):
             readings = encoding.readings_of(group.columns)
             _, results = calculate(
                 log.spec(group.settings), encoding.read_state(group.opening), readings

@@ -192,7 +192,7 @@ async def test_the_work_is_bounded_however_long_the_outage(site):
     site.cycles(3)
     await site.away(30 * 86400)
     site.cycles(1)
-    assert len(site.desk.station.runs["oil"].stored.state.archive.backlog) < 4
+    assert len(site.desk.station.runs["oil"].stored.state.open_periods.backlog) < 4
     site.cycles(8)
     await site.away(20 * 365 * 86400)
     site.cycles(8)

@@ -17,7 +17,7 @@ import pytest
 from nacl.signing import VerifyKey
 
 from flowcomp.audit import proof_file
-from flowcomp.metering.ledger.adjustment import Amendment
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.settings.operator_entries import BatchEnd
 from flowcomp.station.operator import Author, Which
 from flowcomp.store.reader import read_log
@@ -51,7 +51,7 @@ def db(tmp_path_factory):
             await desk.enter(BatchEnd())
             await pump(desk, 3)
             if cycles == 420:
-                job = Which("batch", 1), Amendment(values={"water": 0.4}), Author("", "A", "lab")
+                job = Which("batch", 1), Adjustment(values={"water": 0.4}), Author("", "A", "lab")
                 await desk.operator.correct(desk.station.runs["oil"], *job)
             await desk.close()
         return desk.db
@@ -142,7 +142,7 @@ def test_a_proof_must_have_the_readings_of_the_whole_period(db, prove, cli):
     pieces = parts(path)
     with read_log(db) as log:
         _, _, period = next(one for one in log.periods(1, "batch") if one[2].batch == 2)
-        last = [one for one in log.groups(1) if one.first_row < period.closed_by_row][-1]
+        last = [one for one in log.blocks(1) if one.first_row < period.closed_by_row][-1]
         heading = json.loads(pieces[-2]) | {
             "opening": last.opening,
             "settings": log.document(last.settings),

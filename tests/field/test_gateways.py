@@ -54,7 +54,7 @@ async def test_a_gateway_that_relabels_is_found_out_by_the_true_reply(tmp_path):
     async with line(tmp_path, "tcp", faults, (0,), bus=bus, quirks=quirks) as poller:
         for _ in range(2):
             await poll_checked(poller)
-        assert poller.master.strays.mislabels(time.monotonic())
+        assert poller.master.unexpected.mislabels(time.monotonic())
 
 
 async def test_a_reply_that_is_late_and_under_another_units_id_is_not_that_units(tmp_path):

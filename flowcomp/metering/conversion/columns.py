@@ -8,17 +8,17 @@ import numpy as np
 from flowcomp.metrology.arrays import Floats
 
 
-class Lines(NamedTuple):
+class Columns(NamedTuple):
     names: tuple[str, ...]
-    table: Floats  # a line for each name, and a column for each row
+    table: Floats  # indexed by name, and then by row
 
-    def line(self, name: str) -> Floats:
+    def column(self, name: str) -> Floats:
         """Writing to it changes the table."""
         found: Floats = self.table[self.names.index(name)]
         return found
 
-    def times(self, amounts: Floats) -> "Lines":
-        return Lines(self.names, self.table * amounts)
+    def times(self, amounts: Floats) -> "Columns":
+        return Columns(self.names, self.table * amounts)
 
     def at(self, row: int) -> dict[str, float]:
         """One row's figures, less those that are zero."""
@@ -31,16 +31,16 @@ class Lines(NamedTuple):
         return {name: x for name, x in zip(self.names, figures.tolist(), strict=True) if x}
 
 
-def lines_of(figures: Mapping[str, Floats | float], rows: int) -> Lines:
+def columns_from(figures: Mapping[str, Floats | float], rows: int) -> Columns:
     table = np.empty((len(figures), rows))
-    for line, values in enumerate(figures.values()):
-        table[line] = values
-    return Lines(tuple(figures), table)
+    for place, values in enumerate(figures.values()):
+        table[place] = values
+    return Columns(tuple(figures), table)
 
 
-def joined(parts: Iterable[Lines]) -> Lines:
+def joined(parts: Iterable[Columns]) -> Columns:
     first, *others = parts
     if not others:
         return first
     names = [name for part in (first, *others) for name in part.names]
-    return Lines(tuple(names), np.concatenate([part.table for part in (first, *others)]))
+    return Columns(tuple(names), np.concatenate([part.table for part in (first, *others)]))

@@ -1,7 +1,7 @@
-"""A row's *worth*: what one unit of the meter's own quantity adds to each total and average.
+"""A row's factors: what one unit of the meter's own quantity adds to each total and average.
 
-Whatever passes is booked as an amount times a worth. An average is kept as two sums, of weights
-and of weighted values.
+Whatever passes is booked as an amount times these, `per_unit`. An average is kept as two
+sums, of weights and of weighted values.
 """
 
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines, lines_of
+from flowcomp.metering.conversion.columns import Columns, columns_from
 from flowcomp.metering.fluids.base import Amounts, Mean
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import EXTRAPOLATED_PCT, INDICATED, fault, uncorrected
@@ -30,13 +30,13 @@ def weighted(average: str) -> str:
 
 
 def is_sum(name: str) -> bool:
-    """Whether a line of a worth belongs to an average. The others are totals."""
+    """Whether a factor belongs to an average. The others are totals."""
     return name.startswith("weight")
 
 
-def factors_of(spec: RunSpec, inputs: Inputs, amounts: Amounts) -> Lines:
+def factors_of(spec: RunSpec, inputs: Inputs, amounts: Amounts) -> Columns:
     """Each main total per unit of the meter's own quantity; NaN where it is not known."""
-    factors = lines_of({name: amounts[name] for name in spec.quantities}, inputs.status.size)
+    factors = columns_from({name: amounts[name] for name in spec.quantities}, inputs.status.size)
     absurd = factors.table > _LARGEST_FACTOR
     if absurd.any():
         inputs.flag(absurd.sum(axis=0) > 0, Status.OUT_OF_RANGE)
@@ -62,39 +62,41 @@ def _names(quantities: tuple[str, ...], own: str, means: tuple[str, ...]) -> tup
     return (*totals, *map(weight, means), *map(weighted, means))
 
 
-def worth_of(spec: RunSpec, factors: Lines, means: Mapping[str, Mean], flagged: Mask) -> Lines:
-    """The line `INDICATED` is left at 0, for the meter to fill."""
+def per_unit_of(
+    spec: RunSpec, factors: Columns, means: Mapping[str, Mean], flagged: Mask
+) -> Columns:
+    """The column `INDICATED` is left at 0, for the meter to fill."""
     names = _names(factors.names, spec.meter.quantity, tuple(means))
-    worth = Lines(names, np.zeros((len(names), flagged.size)))
+    per_unit = Columns(names, np.zeros((len(names), flagged.size)))
     count = len(factors.names)
-    main, while_flagged = worth.table[:count], worth.table[count : 2 * count]
+    main, while_flagged = per_unit.table[:count], per_unit.table[count : 2 * count]
     main[:] = factors.table
     if (unknown := np.isnan(main)).any():
         main[unknown] = 0.0
-        worth.line(uncorrected(spec.meter.quantity))[:] = unknown.any(axis=0)
+        per_unit.column(uncorrected(spec.meter.quantity))[:] = unknown.any(axis=0)
     if flagged.any():
         while_flagged[:] = main * flagged
 
-    sums = worth.table[len(names) - 2 * len(means) :]
+    sums = per_unit.table[len(names) - 2 * len(means) :]
     weights, products = sums[: len(means)], sums[len(means) :]
-    for line, mean in enumerate(means.values()):
-        weights[line], products[line] = mean.weight, mean.value
+    for place, mean in enumerate(means.values()):
+        weights[place], products[place] = mean.weight, mean.value
     products *= weights
     if not (known := np.abs(products) < 1e100).all():  # NaN is not
         weights[~known] = products[~known] = 0.0
-    return worth
+    return per_unit
 
 
-def flag_all(spec: RunSpec, booked: Lines, rows: Mask) -> None:
+def flag_all(spec: RunSpec, booked: Columns, rows: Mask) -> None:
     """Count all that these rows book as having passed while flagged."""
     for name in spec.quantities:
-        booked.line(fault(name))[rows] = booked.line(name)[rows]
+        booked.column(fault(name))[rows] = booked.column(name)[rows]
 
 
-def split(booked: Lines) -> tuple[Lines, Lines]:
-    """The lines that are totals, and those that are the averages' sums."""
+def split(booked: Columns) -> tuple[Columns, Columns]:
+    """The columns that are totals, and those that are the averages' sums."""
     first_sum = booked.names.index(INDICATED) + 1
     return (
-        Lines(booked.names[:first_sum], booked.table[:first_sum]),
-        Lines(booked.names[first_sum:], booked.table[first_sum:]),
+        Columns(booked.names[:first_sum], booked.table[:first_sum]),
+        Columns(booked.names[first_sum:], booked.table[first_sum:]),
     )

@@ -1,4 +1,4 @@
-"""Rates one row of each of several like runs in one array, which costs little more than one row.
+"""Converts one row of each of several like runs in one array, which costs little more than one row.
 
 Only rows that raise no flag are used, since those depend on nothing that a run has carried over.
 """
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines
-from flowcomp.metering.conversion.to_base import Rated, rate_rows
+from flowcomp.metering.conversion.columns import Columns
+from flowcomp.metering.conversion.to_base import Converted, convert_rows
 from flowcomp.metering.fluids.base import Mean
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.inputs.validation import Inputs, InputSpec
@@ -17,8 +17,8 @@ from flowcomp.metering.settings.run_settings import Entries, MeterSpec, RunSpec
 from flowcomp.metrology.arrays import Floats
 
 
-def likeness(spec: RunSpec) -> RunSpec | None:
-    """Just what the rating reads of its settings. None for a run whose analyses have a history."""
+def shared_settings(spec: RunSpec) -> RunSpec | None:
+    """Just what the conversion reads of them. None for a run whose analyses have a history."""
     if spec.transmitted != spec.measured or not spec.quantities:
         return None
     first_users: dict[str, str] = {}  # which inputs share a transmitter bears on the uncertainty
@@ -45,7 +45,7 @@ def likeness(spec: RunSpec) -> RunSpec | None:
 
 
 class Layout(NamedTuple):
-    """The lines of a table of rated rows: these, in order, after one for the flow."""
+    """The columns of a table of converted rows: these, in order, after one for the flow."""
 
     values: tuple[str, ...]
     factors: tuple[str, ...]
@@ -53,30 +53,35 @@ class Layout(NamedTuple):
     holdable: tuple[str, ...]
 
 
-def rate_together(like: RunSpec, readings: Readings) -> tuple[Layout, Floats, list[bool]]:
+def convert_together(like: RunSpec, readings: Readings) -> tuple[Layout, Floats, list[bool]]:
     """A row of the table for each run, and whether it can be used."""
     with np.errstate(all="ignore"):
         inputs = Inputs(like.inputs_in_force, like.atmosphere_MPa, readings, {})
-        rated = rate_rows(like, inputs, True)
+        converted = convert_rows(like, inputs, True)
     layout = Layout(
-        tuple(rated.values), rated.factors.names, tuple(rated.means), tuple(inputs.holdable)
+        tuple(converted.values),
+        converted.factors.names,
+        tuple(converted.means),
+        tuple(inputs.holdable),
     )
-    means = (part for mean in rated.means.values() for part in mean)
-    lines = (
-        rated.flow,
-        *rated.values.values(),
-        *rated.factors.table,
+    means = (part for mean in converted.means.values() for part in mean)
+    columns = (
+        converted.flow,
+        *converted.values.values(),
+        *converted.factors.table,
         *means,
         *inputs.holdable.values(),
     )
-    table = np.empty((len(readings), len(lines)))
-    for place, line in enumerate(lines):
-        table[:, place] = line
-    is_whole = ~np.isnan(rated.factors.table.sum(axis=0) + rated.flow)
+    table = np.empty((len(readings), len(columns)))
+    for place, column in enumerate(columns):
+        table[:, place] = column
+    is_whole = ~np.isnan(converted.factors.table.sum(axis=0) + converted.flow)
     return layout, table, ((inputs.status == 0) & is_whole).tolist()
 
 
-def rated_from(spec: RunSpec, layout: Layout, rows: list[Floats], last_clock_ms: int) -> Rated:
+def converted_from(
+    spec: RunSpec, layout: Layout, rows: list[Floats], last_clock_ms: int
+) -> Converted:
     """One run's rows of such tables."""
     table = np.array(rows).T.copy()
     values_end = 1 + len(layout.values)
@@ -91,10 +96,10 @@ def rated_from(spec: RunSpec, layout: Layout, rows: list[Floats], last_clock_ms:
             else {key: value, time_key: float(last_clock_ms)}
         )
     means = map(Mean, table[factors_end:means_end:2], table[factors_end + 1 : means_end : 2])
-    return Rated(
+    return Converted(
         values=dict(zip(layout.values, table[1:values_end], strict=True)),
         flow=table[0],
-        factors=Lines(layout.factors, table[values_end:factors_end]),
+        factors=Columns(layout.factors, table[values_end:factors_end]),
         means=dict(zip(layout.means, means, strict=True)),
         held=held,
     )

@@ -1,8 +1,8 @@
-"""The part of the calculation that needs no meter's history: what each row's flow is worth."""
+"""The part of the calculation that needs no meter's history: what one unit of flow comes to."""
 
 from typing import NamedTuple
 
-from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.columns import Columns
 from flowcomp.metering.conversion.factors import factors_of, means_of
 from flowcomp.metering.fluids.base import Mean, Values
 from flowcomp.metering.inputs.validation import Inputs
@@ -13,10 +13,10 @@ from flowcomp.metering.uncertainty import sensitivity
 from flowcomp.metrology.arrays import Floats
 
 
-class Rated(NamedTuple):
+class Converted(NamedTuple):
     values: Values
     flow: Floats  # the meter's own readings, NaN where they failed
-    factors: Lines
+    factors: Columns
     means: dict[str, Mean]
     held: dict[str, float]  # after the last row
 
@@ -38,7 +38,7 @@ def correct(spec: RunSpec, inputs: Inputs, detailed: bool) -> Values:
     return values
 
 
-def rate_rows(spec: RunSpec, inputs: Inputs, detailed: bool) -> Rated:
+def convert_rows(spec: RunSpec, inputs: Inputs, detailed: bool) -> Converted:
     """The rows' flags go to `inputs`."""
     meter, values = meter_of(spec), correct(spec, inputs, detailed)
     amounts = spec.fluid.amounts(spec, inputs, values)
@@ -47,4 +47,4 @@ def rate_rows(spec: RunSpec, inputs: Inputs, detailed: bool) -> Rated:
     means = means_of(spec, inputs, values, amounts) | meter.means(values)
     if spec.uncertainties and spec.quantities:
         means |= sensitivity.weigh(spec, inputs, values, amounts, correct)
-    return Rated(values, flow, factors, means, inputs.held)
+    return Converted(values, flow, factors, means, inputs.held)

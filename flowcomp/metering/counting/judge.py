@@ -25,7 +25,7 @@ from flowcomp.metering.counting.memory import (
 )
 from flowcomp.metering.counting.steps import Known, Seen, Step, Verdict, shortest_way, to_count
 from flowcomp.metering.meters.flow_rate import LONGEST_REFRESH_MS, SPARSE_MS
-from flowcomp.metering.meters.resolution import Grain
+from flowcomp.metering.meters.resolution import Resolution
 
 WAIT_MS = 70_000  # for the next move of a held counter
 _SERIES = 3  # steady steps that bear out one above the limit; twice as many for ten times above
@@ -264,7 +264,7 @@ class Judge:
         is_doubtful = verdict is None or (verdict.flow < 0 and verdict.flags and not anchor.value)
         if is_doubtful and not step.is_outage and garbage.was_no_reading(self.counter, anchor):
             verdict = Verdict(0, rebased=step.new - step.old, flags=steps.RESET)
-            state.grain = Grain()
+            state.grain = Resolution()
         across_doubt = self.date_in_doubt and self.counter.spans_boot(anchor, new)
         if across_doubt and self._must_learn_the_date(step, verdict, known):
             state.deferred.append(Deferred(step, known, *times))

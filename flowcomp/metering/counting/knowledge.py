@@ -3,7 +3,7 @@
 from flowcomp.metering.counting.memory import LONGEST_WAIT_MS, STOOD, JudgeState, Limits
 from flowcomp.metering.counting.steps import Known, Seen, Step, shortest_way
 from flowcomp.metering.meters.flow_rate import SPARSE_MS
-from flowcomp.metering.meters.resolution import Grain
+from flowcomp.metering.meters.resolution import Resolution
 
 _TIMES_THE_PEAK = 20
 
@@ -17,10 +17,10 @@ class Counter:
         shown = value / 1e9 / self.limits.scale
         return round(shown) if self.limits.is_integer else shown  # scaling has left noise in it
 
-    def sure(self, grain: Grain, value: int) -> float:
+    def sure(self, grain: Resolution, value: int) -> float:
         return grain.sure(self._shown(value), self.limits.resolution) * self.limits.scale * 1e9
 
-    def grain_with(self, value: int) -> Grain:
+    def grain_with(self, value: int) -> Resolution:
         grain, anchor, limits = self.state.grain, self.state.anchor, self.limits
         if anchor and limits.is_integer and grain.is_proven:  # a wrap may shift it off its grid
             value = shortest_way(value - anchor.value, limits.wrap)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from flowcomp.metering.counting.steps import Known, Seen, Step, Verdict
-from flowcomp.metering.meters.flow_rate import Pace
-from flowcomp.metering.meters.resolution import Grain
+from flowcomp.metering.meters.flow_rate import FlowRate
+from flowcomp.metering.meters.resolution import Resolution
 
 STOOD = 3  # readings of one value. Garbage and torn reads are seldom seen so often
 LONGEST_WAIT_MS = 300_000  # for a counter that shows zero, or never settles
@@ -57,8 +57,8 @@ class JudgeState:
     read_ms: int = 0
     poll_ms: float = 0.0  # between the last two readings
     has_moved: bool = False
-    grain: Grain = field(default_factory=Grain)
-    pace: Pace = field(default_factory=Pace)
+    grain: Resolution = field(default_factory=Resolution)
+    pace: FlowRate = field(default_factory=FlowRate)
     started_ms: int = 0  # the row of the last restart
     boot_ms: int | None = None  # the row of the last reboot
     # The reboots since the anchor: each one's row, and how much longer its outage was than the

@@ -12,11 +12,11 @@ from flowcomp.metering.inputs.readings import Notice
 from flowcomp.metering.ledger import counter_balance
 from flowcomp.metering.ledger.line import Stretch, durations, passage
 from flowcomp.metering.ledger.totals import plus
-from flowcomp.metering.ledger.uncorrected import Owed
+from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.ledger.unresolved import Case
-from flowcomp.metering.meters.base import Aside
+from flowcomp.metering.meters.base import LateEntries
 from flowcomp.metering.meters.calibration import meter_factor, rate_flags
-from flowcomp.metering.meters.meter_change import Former
+from flowcomp.metering.meters.meter_change import FormerMeter
 from flowcomp.metering.results import INDICATED
 from flowcomp.metering.settings.run_settings import MeterSpec
 
@@ -38,7 +38,7 @@ def _notice(move: Move, row: int) -> list[Notice]:
     return [Notice(row, name, details) for flag, name in names if verdict.flags & flag][:1]
 
 
-def _case(meter: MeterSpec, move: Move, factor: float, worth: Mapping[str, float]) -> Case:
+def _case(meter: MeterSpec, move: Move, factor: float, per_unit: Mapping[str, float]) -> Case:
     step, verdict = move.step, move.verdict
     why = f"the counter went from {step.old / 1e9:.12g} to {step.new / 1e9:.12g}"
     why += f" in {step.unseen_ms / 1000:.10g} s"
@@ -50,15 +50,19 @@ def _case(meter: MeterSpec, move: Move, factor: float, worth: Mapping[str, float
         why += f"; its rate suggests about {likely:.3g}" if likely * verdict.unresolved > 0 else ""
     amount = to_amount(meter, verdict.unresolved)
     return Case(
-        amount=amount, quantity=meter.quantity, why=why, meter_factor=factor, worth=dict(worth)
+        amount=amount,
+        quantity=meter.quantity,
+        why=why,
+        meter_factor=factor,
+        per_unit=dict(per_unit),
     )
 
 
 def book_move(
-    meter: MeterSpec, move: Move, worth: Mapping[str, float], row: int, aside: Aside
-) -> tuple[int, list[Owed]]:
+    meter: MeterSpec, move: Move, per_unit: Mapping[str, float], row: int, late_entries: LateEntries
+) -> tuple[int, list[Uncorrected]]:
     """Returns the step's flags, and the flow that still wants correcting."""
-    verdict, late, owed = move.verdict, aside.late[row], []
+    verdict, late, to_convert = move.verdict, late_entries.late[row], []
     speed, cut_speed, least, most = (
         np.array([to_amount(meter, rate) * HOUR_MS])
         for rate in (move.speed, move.cut_speed, move.least_speed, move.most_speed)
@@ -70,11 +74,11 @@ def book_move(
         late.append(Stretch(*span, plus({}, {counter_balance.CUT_OFF: verdict.flow * TALLY})))
     elif verdict.flow:
         amount = to_amount(meter, verdict.flow) * factor
-        lines = {**worth, INDICATED: 1 / factor}
+        lines = {**per_unit, INDICATED: 1 / factor}
         if move.step.is_outage:
-            change_of_base = worth[meter.quantity] if meter.base else 1.0
+            change_of_base = per_unit[meter.quantity] if meter.base else 1.0
             lines = {meter.quantity: change_of_base, INDICATED: 1 / factor}
-            owed.append(Owed(*span, amount, since_ms=move.to_ms))
+            to_convert.append(Uncorrected(*span, amount, since_ms=move.to_ms))
         booked = passage(*span, amount, lines, flags | (verdict.flags & RESET))
         side = counter_balance.FORWARD if amount > 0 else counter_balance.REVERSE
         late.append(
@@ -94,13 +98,17 @@ def book_move(
     }
     late += _instant(move.to_ms, at_the_end, verdict.flags & JUMP)
     if verdict.unresolved:
-        aside.cases.append((row, _case(meter, move, factor, worth)))
-    aside.notices += _notice(move, row)
-    return flags | verdict.flags, owed
+        late_entries.cases.append((row, _case(meter, move, factor, per_unit)))
+    late_entries.notices += _notice(move, row)
+    return flags | verdict.flags, to_convert
 
 
-def sequel_case(
-    meter: MeterSpec, former: Former, now: Former, step: int, worth: Mapping[str, float]
+def meter_change_case(
+    meter: MeterSpec,
+    former: FormerMeter,
+    now: FormerMeter,
+    step: int,
+    per_unit: Mapping[str, float],
 ) -> Case:
     """What a meter may have counted between its last reading and its first at a new place."""
     away_ms, amount = now.clock_ms - former.clock_ms, to_amount(meter, step)
@@ -109,5 +117,9 @@ def sequel_case(
     why += "It passed if that is one meter, and no other run has metered it"
     factor = float(meter_factor(meter, np.array([abs(amount) * HOUR_MS / max(away_ms, 1)]))[0])
     return Case(
-        amount=amount, quantity=meter.quantity, why=why, meter_factor=factor, worth=dict(worth)
+        amount=amount,
+        quantity=meter.quantity,
+        why=why,
+        meter_factor=factor,
+        per_unit=dict(per_unit),
     )

@@ -11,7 +11,7 @@ from flowcomp.metrology.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
-class PauseState:
+class GapState:
     usable_ms: int | None = None  # the last usable row, or the first row of all
     started: bool = False  # whether any row has been usable
     booked_gap_ms: float = 0.0  # how much of the present pause is recorded as a gap already
@@ -19,7 +19,7 @@ class PauseState:
     rebooted: bool = False
 
 
-class Pauses(NamedTuple):
+class Gaps(NamedTuple):
     usable: Mask
     previous: Ints  # the usable row before each row; -1 for one from an earlier block
     span_ms: Floats  # back to that row, where the pause can be integrated; else 0
@@ -38,16 +38,16 @@ def _since(mask: Mask, previous: Ints, carried: bool) -> Mask:
 
 
 def measure(
-    state: PauseState, readings: Readings, usable: Mask, max_gap_ms: float
-) -> tuple[PauseState, Pauses]:
+    state: GapState, readings: Readings, usable: Mask, max_gap_ms: float
+) -> tuple[GapState, Gaps]:
     clock = readings.clock_ms
     if state.started and not state.interrupted and usable.all() and not readings.marks.any():
         pause_ms = (clock - np.concatenate(([state.usable_ms or 0], clock[:-1]))).astype(np.float64)
         if pause_ms.max() <= max_gap_ms:  # as nearly always, each row follows the one before
             none, previous = ~usable, np.arange(-1, clock.size - 1)
             zeros = np.zeros(clock.size)
-            plain = Pauses(usable, previous, pause_ms, none, zeros, zeros, none, [])
-            return PauseState(int(clock[-1]), started=True), plain
+            plain = Gaps(usable, previous, pause_ms, none, zeros, zeros, none, [])
+            return GapState(int(clock[-1]), started=True), plain
     latest = last_true(usable)
     previous = np.concatenate(([-1], latest[:-1]))
     origin_ms = int(clock[0]) if state.usable_ms is None else state.usable_ms
@@ -68,7 +68,7 @@ def measure(
     ]
     last = int(latest[-1])
     still_paused = not usable[-1]
-    after = PauseState(
+    after = GapState(
         origin_ms if last < 0 else int(clock[last]),
         state.started or last >= 0,
         float(booked_ms[-1]),
@@ -76,4 +76,4 @@ def measure(
         still_paused and bool(rebooted[-1]),
     )
     bridged, open_ms = interrupted & (span_ms > 0), pause_ms * (~usable & ~in_gap)
-    return after, Pauses(usable, previous, span_ms, bridged, gap_ms, open_ms, in_gap, notices)
+    return after, Gaps(usable, previous, span_ms, bridged, gap_ms, open_ms, in_gap, notices)

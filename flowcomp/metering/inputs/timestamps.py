@@ -27,21 +27,21 @@ class TimeState:
     doubted_from_ms: int | None = None  # on the clock: the first row of the present doubt
 
 
-class Timeline(NamedTuple):
+class Timestamps(NamedTuple):
     time_ms: Ints
     elapsed_ms: Ints  # on the clock, since the row before
     in_doubt: Mask
     hidden_ms: dict[int, int]  # by the row that ends a doubt: by how much the outage was longer
 
 
-def follow(before: TimeState | None, readings: Readings) -> tuple[TimeState, Timeline]:
+def follow(before: TimeState | None, readings: Readings) -> tuple[TimeState, Timestamps]:
     clock, times = readings.clock_ms, readings.time_ms
     unset = readings.marks & int(Mark.CLOCK_UNSET) != 0
     state = before or TimeState(int(times[0]), int(clock[0]), bool(unset[0]))
     elapsed = clock - np.concatenate(([state.clock_ms], clock[:-1]))
     in_doubt, hidden_ms = np.zeros(clock.size, bool), {}
     if state.doubted_from_ms is None and not unset.any():
-        return TimeState(int(times[-1]), int(clock[-1])), Timeline(times, elapsed, in_doubt, {})
+        return TimeState(int(times[-1]), int(clock[-1])), Timestamps(times, elapsed, in_doubt, {})
 
     times = times.copy()
     for row, (clock_ms, is_unset) in enumerate(zip(clock.tolist(), unset.tolist(), strict=True)):
@@ -54,4 +54,4 @@ def follow(before: TimeState | None, readings: Readings) -> tuple[TimeState, Tim
             else:
                 hidden_ms[row], doubted_from_ms = max(int(times[row]) - supposed_ms, 0), None
         state = TimeState(int(times[row]), clock_ms, is_unset, doubted_from_ms)
-    return state, Timeline(times, elapsed, in_doubt, hidden_ms)
+    return state, Timestamps(times, elapsed, in_doubt, hidden_ms)

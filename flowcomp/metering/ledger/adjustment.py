@@ -56,7 +56,7 @@ def _adjusted(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Amendment:
+class Adjustment:
     values: dict[str, float] = field(default_factory=dict)  # a sample, or impurities
     composition: dict[str, float] | None = None
     meter_factor: float | None = None
@@ -87,9 +87,9 @@ class Amendment:
             parts.append(f"{total.label.lower()} adjusted to {wanted:.12g} {total.unit}")
         return parts
 
-    def after(self, earlier: "Amendment") -> "Amendment":
+    def after(self, earlier: "Adjustment") -> "Adjustment":
         """A later correction keeps all of an earlier one that it does not replace."""
-        return Amendment(
+        return Adjustment(
             values=earlier.values | self.values,
             composition=self.composition or earlier.composition,
             meter_factor=self.meter_factor or earlier.meter_factor,

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines, joined
+from flowcomp.metering.conversion.columns import Columns, joined
 from flowcomp.metering.conversion.factors import split
-from flowcomp.metering.conversion.to_base import Rated
+from flowcomp.metering.conversion.to_base import Converted
 from flowcomp.metering.inputs.alarms import watch
 from flowcomp.metering.inputs.readings import Notice, Readings
-from flowcomp.metering.inputs.timestamps import Timeline
+from flowcomp.metering.inputs.timestamps import Timestamps
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger import maintenance, unresolved
 from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.line import Stretch
-from flowcomp.metering.meters.base import Aside, Block, Booking
+from flowcomp.metering.meters.base import Block, Booking, LateEntries
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.periods.record import FLOWING_S
 from flowcomp.metering.results import BY_NAME, RATE_OF, reverse
@@ -30,8 +30,8 @@ from flowcomp.metrology.arrays import Floats, Ints
 class Increments(NamedTuple):
     """The fields are as in `meters.base.Booking`."""
 
-    totals: Lines
-    sums: Lines
+    totals: Columns
+    sums: Columns
     counts: Mapping[str, list[int]]
     span_ms: Floats
     gap_ms: Floats
@@ -44,9 +44,11 @@ class Increments(NamedTuple):
     notices: list[Notice]
 
 
-def open_cases(state: RunState, aside: Aside, clock_ms: Ints, time_ms: Ints) -> RunState:
-    """Number the meter's new cases, and add their amounts to what it has set aside."""
-    for row, arisen in aside.cases:
+def open_cases(
+    state: RunState, late_entries: LateEntries, clock_ms: Ints, time_ms: Ints
+) -> RunState:
+    """Number the meter's new cases, and add their amounts to its late entries."""
+    for row, arisen in late_entries.cases:
         assert state.terms
         case = maintenance.case_apart(state.maintenance, arisen, int(clock_ms[row]))
         dated = replace(case, time_ms=int(time_ms[row]), basis=state.terms.basis)
@@ -54,20 +56,20 @@ def open_cases(state: RunState, aside: Aside, clock_ms: Ints, time_ms: Ints) -> 
         is_new = len(found) > len(state.cases)
         number = next((one.number for one in found if one not in state.cases), state.last_case)
         state = replace(state, cases=found, last_case=max(found[-1].number, state.last_case))
-        aside.late[row].append(unresolved.arising(case, int(clock_ms[row])))
+        late_entries.late[row].append(unresolved.arising(case, int(clock_ms[row])))
         if is_new or not case.goes_on:
             details = {"number": number, "amount": case.amount, "why": case.why}
             unit = BY_NAME[case.quantity].unit
-            aside.notices.append(Notice(row, "unresolved", details | {"unit": unit}))
+            late_entries.notices.append(Notice(row, "unresolved", details | {"unit": unit}))
     return state
 
 
-def _totals_and_sums(booking: Booking) -> tuple[Lines, Lines]:
+def _totals_and_sums(booking: Booking) -> tuple[Columns, Columns]:
     totals, sums = ([part] for part in split(booking.forward))
     if booking.reverse:
-        for parts, lines in zip((totals, sums), split(booking.reverse), strict=True):
-            parts.append(Lines(tuple(map(reverse, lines.names)), lines.table))
-    sums.append(Lines((FLOWING_S,), booking.flowing_ms[None] / 1000))
+        for parts, columns in zip((totals, sums), split(booking.reverse), strict=True):
+            parts.append(Columns(tuple(map(reverse, columns.names)), columns.table))
+    sums.append(Columns((FLOWING_S,), booking.flowing_ms[None] / 1000))
     return joined(totals), joined(sums)
 
 
@@ -75,17 +77,17 @@ def book(
     spec: RunSpec,
     state: RunState,
     readings: Readings,
-    timeline: Timeline,
+    stamps: Timestamps,
     inputs: Inputs,
-    rated: Rated,
+    converted: Converted,
 ) -> tuple[RunState, Increments]:
     """Add the rates to its values and the meter's flags to `inputs`, and return the increments."""
-    meter, (values, flow, factors, means, _) = meter_of(spec), rated
-    paused, pause = meter.pauses(state.meter.pause, readings, ~np.isnan(flow), spec)
-    block = Block(spec, readings, timeline, inputs, flow, pause, factors, means, state.totals)
-    after, booking = meter.book(replace(state.meter, pause=paused), block)
+    meter, (values, flow, factors, means, _) = meter_of(spec), converted
+    paused, gap = meter.gaps_of(state.meter.gap, readings, ~np.isnan(flow), spec)
+    block = Block(spec, readings, stamps, inputs, flow, gap, factors, means, state.totals)
+    after, booking = meter.book(replace(state.meter, gap=paused), block)
     if spec.quantities:
-        inputs.flag(pause.in_gap, Status.GAP)
+        inputs.flag(gap.in_gap, Status.GAP)
         values["meter_factor"] = booking.meter_factor
         for name, rate in zip(factors.names, factors.table * booking.rate, strict=True):
             if name in RATE_OF:
@@ -95,12 +97,16 @@ def book(
         is_flowing = (np.abs(booking.rate) > 0) & (inputs.status == 0)
         inputs.flag(is_flowing & ~(percent <= spec.uncertainty_limit_pct), Status.UNCERTAINTY_HIGH)
     totals, sums = _totals_and_sums(booking)
-    aside, windows, clock_ms = booking.aside, spec.entries.maintenance, readings.clock_ms
-    aside.notices += watch(spec, inputs, values)
+    late_entries, windows, clock_ms = (
+        booking.late_entries,
+        spec.entries.maintenance,
+        readings.clock_ms,
+    )
+    late_entries.notices += watch(spec, inputs, values)
     if windows:
         inputs.status |= maintenance.flags(windows, clock_ms)
         totals, sums = maintenance.rows_apart(windows, totals, sums, clock_ms, booking.span_ms)
-        for late in aside.late.values():
+        for late in late_entries.late.values():
             late[:] = [maintenance.stretch_apart(windows, stretch) for stretch in late]
     period_status = inputs.status.copy()
     inputs.status |= booking.shown
@@ -109,24 +115,24 @@ def book(
     if still_open:
         first_ms = int(readings.clock_ms[0])
         still_open, settled = unresolved.settle(still_open, spec, first_ms)
-        aside.late[0] += settled
-    if still_open or aside.cases:  # the alarm stands until every case is settled
-        first_row = 0 if still_open else aside.cases[0][0]
+        late_entries.late[0] += settled
+    if still_open or late_entries.cases:  # the alarm stands until every case is settled
+        first_row = 0 if still_open else late_entries.cases[0][0]
         inputs.status[first_row:] |= int(Status.UNRESOLVED)
     pending_before = state.totals.get(PENDING, 0)
     state = replace(state, meter=after, cases=still_open, maintenance=windows)
-    state = open_cases(state, aside, readings.clock_ms, readings.time_ms)
+    state = open_cases(state, late_entries, readings.clock_ms, readings.time_ms)
     return state, Increments(
         totals=totals,
         sums=sums,
         counts=booking.counts,
         span_ms=booking.span_ms,
-        gap_ms=pause.gap_ms,
+        gap_ms=gap.gap_ms,
         waiting_ms=booking.waiting_ms,
         covered_ms=meter.covered_ms(readings),
         status=period_status,
-        late=aside.late,
+        late=late_entries.late,
         pending=booking.pending,
         pending_before=pending_before,
-        notices=pause.notices + aside.notices,
+        notices=gap.notices + late_entries.notices,
     )

@@ -61,14 +61,14 @@ def durations(status: int, seconds: float) -> dict[str, float]:
 
 
 def passage(
-    from_ms: int, to_ms: int, amount: float, worth: Mapping[str, float], status: int
+    from_ms: int, to_ms: int, amount: float, per_unit: Mapping[str, float], status: int
 ) -> Stretch:
-    """An amount of the meter's own quantity, below 0 for reverse flow, at a worth."""
+    """An amount of the meter's own quantity, below 0 for reverse flow, times its factors."""
     if status:  # all of it passed while flagged
-        main = [result.name for result in MAIN_TOTALS if result.name in worth]
-        worth = {**worth, **{fault(name): worth[name] for name in main}}
+        main = [result.name for result in MAIN_TOTALS if result.name in per_unit]
+        per_unit = {**per_unit, **{fault(name): per_unit[name] for name in main}}
     amounts, sums = {}, {}
-    for name, value in worth.items():
+    for name, value in per_unit.items():
         key = reverse(name) if amount < 0 else name
         if is_sum(name):
             sums[key] = value * abs(amount)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines, joined
+from flowcomp.metering.conversion.columns import Columns, joined
 from flowcomp.metering.conversion.factors import is_sum
 from flowcomp.metering.inputs.validation import Window
 from flowcomp.metering.ledger.counter_balance import is_tally
@@ -57,13 +57,13 @@ def flags(windows: tuple[Window, ...], clock_ms: Ints) -> Ints:
 
 
 def rows_apart(
-    windows: tuple[Window, ...], totals: Lines, sums: Lines, clock_ms: Ints, span_ms: Floats
-) -> tuple[Lines, Lines]:
+    windows: tuple[Window, ...], totals: Columns, sums: Columns, clock_ms: Ints, span_ms: Floats
+) -> tuple[Columns, Columns]:
     out, held = _shares(windows, clock_ms - span_ms, clock_ms.astype(float))
     if not (out.any() or held.any()):
         return totals, sums
     apart = [
-        Lines(_APART[name], totals.line(name) * np.array([out, held]))
+        Columns(_APART[name], totals.column(name) * np.array([out, held]))
         for name in totals.names
         if name in _APART
     ]
@@ -96,6 +96,6 @@ def case_apart(windows: tuple[Window, ...], case: Case, clock_ms: int) -> Case:
     """Whatever an operator books of one that arose out of service is not delivered either."""
     if not flags(windows, np.array([clock_ms]))[0] & Status.OUT_OF_SERVICE:
         return case
-    worth = {_APART[name][0]: x for name, x in case.worth.items() if name in _APART}
+    per_unit = {_APART[name][0]: x for name, x in case.per_unit.items() if name in _APART}
     why = f"{case.why}. The run was out of service, so none of it will count as delivered"
-    return replace(case, worth=worth, why=why, is_apart=True)
+    return replace(case, per_unit=per_unit, why=why, is_apart=True)

@@ -1,4 +1,4 @@
-"""Files a block's rows in the totals and the archive: in bulk within an hour, else one by one."""
+"""Posts a block's rows to the totals and periods: in bulk within an hour, else one by one."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ import numpy as np
 
 from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.metering.inputs.readings import Readings
-from flowcomp.metering.inputs.timestamps import Timeline
+from flowcomp.metering.inputs.timestamps import Timestamps
 from flowcomp.metering.ledger.increments import Increments
 from flowcomp.metering.ledger.line import Stretch, durations
-from flowcomp.metering.ledger.totals import Ledger, Totals, plus
-from flowcomp.metering.periods.open_periods import Archiver
+from flowcomp.metering.ledger.totals import ExactColumns, Totals, plus
+from flowcomp.metering.periods.open_periods import PeriodKeeper
 from flowcomp.metering.periods.record import GAP_S
 from flowcomp.metering.status import Mark, Status
 
@@ -23,36 +23,36 @@ _GAP_MARKS = int(Mark.RESTART | Mark.REBOOT)
 _GAP = int(Status.GAP)
 
 
-class Filing:
+class Posting:
     def __init__(
         self,
-        archiver: Archiver,
+        keeper: PeriodKeeper,
         readings: Readings,
-        timeline: Timeline,
+        stamps: Timestamps,
         steps: Increments,
-        ledger: Ledger,
+        exact: ExactColumns,
         totals: Totals,
     ) -> None:
         self.totals = totals
-        self._archiver, self._readings, self._timeline = archiver, readings, timeline
-        self._steps, self._ledger = steps, ledger
-        self._max_gap_ms = archiver.terms.max_gap_s * 1000
+        self._keeper, self._readings, self._stamps = keeper, readings, stamps
+        self._steps, self._exact = steps, exact
+        self._max_gap_ms = keeper.terms.max_gap_s * 1000
 
     def _take(self, stretch: Stretch) -> None:
         self.totals = plus(self.totals, stretch.amounts)
-        self._archiver.take(stretch)
+        self._keeper.take(stretch)
 
     def _passed(self, rows: slice, from_ms: int, to_ms: int) -> Stretch:
-        amounts = self._ledger.sum(rows)
+        amounts = self._exact.sum(rows)
         for name, counts in self._steps.counts.items():
             amounts[name] = sum(counts[rows])
         return Stretch(from_ms, to_ms, plus({}, amounts), self._steps.sums.sum(rows))
 
     def _add_in_bulk(self, rows: slice) -> None:
-        time_ms = int(self._timeline.time_ms[rows.start])
+        time_ms = int(self._stamps.time_ms[rows.start])
         stretch, status = self._passed(rows, time_ms, time_ms), self._steps.status[rows]
         if status.any():
-            sums, elapsed_ms, seen = stretch.sums, self._timeline.elapsed_ms[rows], 0
+            sums, elapsed_ms, seen = stretch.sums, self._stamps.elapsed_ms[rows], 0
             for bits in sorted(set(status[np.diff(status, prepend=-1) != 0].tolist())):
                 sums = plus(sums, durations(bits, int(elapsed_ms[status == bits].sum()) / 1000))
                 seen |= bits
@@ -60,9 +60,9 @@ class Filing:
         self._take(stretch)
 
     def _stretches(self, row: int, last_ms: int) -> Iterator[Stretch]:
-        steps, time_ms = self._steps, int(self._timeline.time_ms[row])
+        steps, time_ms = self._steps, int(self._stamps.time_ms[row])
         status, marks = int(steps.status[row]) & ~_GAP, int(self._readings.marks[row])
-        elapsed_ms = int(self._timeline.elapsed_ms[row])
+        elapsed_ms = int(self._stamps.elapsed_ms[row])
         from_ms = min(last_ms, time_ms)
         gap_end_ms = time_ms if steps.covered_ms is None else time_ms - int(steps.span_ms[row])
         if gap_ms := int(steps.gap_ms[row]):
@@ -85,47 +85,47 @@ class Filing:
             yield replace(late, from_ms=from_ms, to_ms=to_ms)
 
     def _time_of(self, clock_ms: int, row: int) -> int:
-        now = int(self._readings.clock_ms[row]), int(self._timeline.time_ms[row])
-        return self._archiver.archive.time_of(clock_ms, *now)
+        now = int(self._readings.clock_ms[row]), int(self._stamps.time_ms[row])
+        return self._keeper.open_periods.time_of(clock_ms, *now)
 
     def _add_alone(self, row: int, last_ms: int, first_row: int) -> None:
-        archiver, timeline, steps = self._archiver, self._timeline, self._steps
-        time_ms, clock_ms = int(timeline.time_ms[row]), int(self._readings.clock_ms[row])
+        keeper, stamps, steps = self._keeper, self._stamps, self._steps
+        time_ms, clock_ms = int(stamps.time_ms[row]), int(self._readings.clock_ms[row])
         pending = steps.pending[row] if steps.pending else 0
-        if timeline.in_doubt[row] and archiver.archive.doubted_from_ms is None:
-            archiver.doubt_the_date(time_ms, clock_ms)
-        if (hidden_ms := timeline.hidden_ms.get(row)) is not None:
+        if stamps.in_doubt[row] and keeper.open_periods.doubted_from_ms is None:
+            keeper.doubt_the_date(time_ms, clock_ms)
+        if (hidden_ms := stamps.hidden_ms.get(row)) is not None:
             hidden_ms = hidden_ms if hidden_ms <= LONGEST_FILLED_MS else 0
-            archiver.learn_the_date(hidden_ms)
+            keeper.learn_the_date(hidden_ms)
             last_ms += hidden_ms
-        went_back = time_ms < min(archiver.archive.hour.start_ms, last_ms) - HOUR_MS
+        went_back = time_ms < min(keeper.open_periods.hour.start_ms, last_ms) - HOUR_MS
         if went_back or time_ms - last_ms > LONGEST_FILLED_MS:
             earlier = steps.pending[row - 1] if steps.pending and row else steps.pending_before
-            archiver.leap(last_ms, time_ms, earlier, first_row + row)
+            keeper.leap(last_ms, time_ms, earlier, first_row + row)
             last_ms = time_ms
         for stretch in self._stretches(row, last_ms):
             self._take(stretch)
-        if timeline.in_doubt[row]:
+        if stamps.in_doubt[row]:
             return
         if waiting_ms := int(steps.waiting_ms[row]):
-            archiver.close_hours(self._time_of(clock_ms - waiting_ms, row), 0, first_row + row)
+            keeper.close_hours(self._time_of(clock_ms - waiting_ms, row), 0, first_row + row)
         else:
-            archiver.close_hours(time_ms, pending, first_row + row)
+            keeper.close_hours(time_ms, pending, first_row + row)
 
     def add(self, last_ms: int, first_row: int) -> None:
         """`last_ms` is the filing time of the row before the block."""
-        times, steps, count = self._timeline.time_ms, self._steps, len(self._readings)
+        times, steps, count = self._stamps.time_ms, self._steps, len(self._readings)
         previous = np.concatenate(([last_ms], times[:-1]))
         unusual = (self._readings.marks != 0) | (steps.gap_ms != 0) | (times < previous)
-        unusual |= self._timeline.elapsed_ms > self._max_gap_ms
+        unusual |= self._stamps.elapsed_ms > self._max_gap_ms
         if steps.covered_ms is not None:
-            unusual |= steps.covered_ms != self._timeline.elapsed_ms
-        alone = sorted({*unusual.nonzero()[0].tolist(), *steps.late, *self._timeline.hidden_ms})
+            unusual |= steps.covered_ms != self._stamps.elapsed_ms
+        alone = sorted({*unusual.nonzero()[0].tolist(), *steps.late, *self._stamps.hidden_ms})
         alone.append(count)
         row = 0
         while row < count:
             stop = alone[bisect_left(alone, row)]
-            end_ms = self._archiver.archive.hour.end_ms
+            end_ms = self._keeper.open_periods.hour.end_ms
             stop = row + int(times[row:stop].searchsorted(end_ms))
             if stop > row:
                 self._add_in_bulk(slice(row, stop))

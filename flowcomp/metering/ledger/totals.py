@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.columns import Columns
 from flowcomp.metrology.arrays import Floats
 
 DECIMALS = 15
@@ -59,12 +59,12 @@ def from_text(text: str) -> int:
     return int(whole + fraction.ljust(DECIMALS, "0")[:DECIMALS])
 
 
-class Ledger:
+class ExactColumns:
     """A block's increments as integers. Totals that the block doesn't touch cost nothing."""
 
-    def __init__(self, added: Lines) -> None:
+    def __init__(self, added: Columns) -> None:
         moving = np.flatnonzero(added.table.any(axis=1))
-        self._names = [added.names[line] for line in moving.tolist()]
+        self._names = [added.names[column] for column in moving.tolist()]
         amounts = added.table[moving]
         amounts *= 1e3
         high = np.floor(amounts)
@@ -84,12 +84,12 @@ class Ledger:
         self, opening: Totals, names: list[str], extra: list[tuple[int, Totals]]
     ) -> dict[str, Floats]:
         """For the daemon's few rows, arrays would only cost time."""
-        lines = dict(
+        columns = dict(
             zip(self._names, zip(self._high.tolist(), self._low.tolist(), strict=True), strict=True)
         )
         found, none = {}, [0] * self._low.shape[1]
         for name in names:
-            added = [a * _LOW + b for a, b in zip(*lines.get(name, (none, none)), strict=True)]
+            added = [a * _LOW + b for a, b in zip(*columns.get(name, (none, none)), strict=True)]
             added[0] += opening.get(name, 0)
             for row, amounts in extra:
                 added[row] += amounts.get(name, 0)
@@ -105,16 +105,16 @@ class Ledger:
         if self._low.shape[1] <= _FEW_ROWS:
             return self._running_in_turn(opening, names, list(extra))
         moving = [at for at, name in enumerate(names) if name in self._names]
-        lines = [self._names.index(names[at]) for at in moving]
+        columns = [self._names.index(names[at]) for at in moving]
         high, low = np.zeros((2, len(names), self._low.shape[1]), dtype=self._high.dtype)
-        high[moving], low[moving] = self._high[lines], self._low[lines]
+        high[moving], low[moving] = self._high[columns], self._low[columns]
         for row, amounts in extra:
-            for line, name in enumerate(names):
+            for column, name in enumerate(names):
                 thousandths, rest = divmod(amounts.get(name, 0), _LOW)
                 if thousandths > 2**40:
                     high = high.astype(object)
-                high[line, row] += thousandths
-                low[line, row] += rest
+                high[column, row] += thousandths
+                low[column, row] += rest
         high, low = high.cumsum(axis=1), low.cumsum(axis=1)
         starts = [divmod(opening.get(name, 0), _LOW) for name in names]
         low += np.array([rest for _, rest in starts], dtype=np.int64)[:, None]

@@ -31,7 +31,7 @@ _CONDITIONS = ANY_INPUT_FAILED & ~_QUALITY & ~int(Status.FLOW_FAILED)
 
 
 @dataclass(frozen=True)
-class Owed:
+class Uncorrected:
     from_ms: int
     to_ms: int
     amount: float  # in the meter's own quantity; below 0 in reverse
@@ -43,40 +43,45 @@ def _is_derived(name: str) -> bool:
     return name.endswith((*_DERIVED, *(f" {impurity}_pct" for impurity in IMPURITIES)))
 
 
-def pay(
-    owed: Owed,
+def convert_late(
+    to_convert: Uncorrected,
     terms: Terms,
-    worth: Mapping[str, float],
+    per_unit: Mapping[str, float],
     status: int,
     clock_ms: int,
     last_chance: bool = False,
-) -> tuple[Owed | None, list[Stretch]]:
-    """Book what a row's conditions allow. Returns what is still owed."""
+) -> tuple[Uncorrected | None, list[Stretch]]:
+    """Book what a row's conditions allow. Returns what is still to be converted."""
     own, booked = terms.meter.quantity, []
-    waited_ms = clock_ms - owed.since_ms
+    waited_ms = clock_ms - to_convert.since_ms
     is_last = last_chance or waited_ms >= LONGEST_MS
     failures = 0 if last_chance or waited_ms >= PATIENCE_MS else status
 
-    def book(amount: float, lines: Mapping[str, float]) -> None:
-        booked.append(passage(owed.from_ms, owed.to_ms, amount, lines, int(Status.ESTIMATED)))
+    def book(amount: float, factors: Mapping[str, float]) -> None:
+        booked.append(
+            passage(to_convert.from_ms, to_convert.to_ms, amount, factors, int(Status.ESTIMATED))
+        )
 
     anchor = MASS if MASS in terms.quantities else BASE_VOLUME
     derived = [name for name in terms.quantities if name in _DERIVED]
-    gross_is_known = all(worth.get(name) for name in terms.quantities if name not in derived)
-    if owed.mass_kg is None and gross_is_known and not failures & _CONDITIONS:
+    gross_is_known = all(per_unit.get(name) for name in terms.quantities if name not in derived)
+    if to_convert.mass_kg is None and gross_is_known and not failures & _CONDITIONS:
         counted = (own, fault(own), uncorrected(own), INDICATED)
-        gross = {n: x for n, x in worth.items() if n not in counted and not _is_derived(n)}
-        book(owed.amount, gross)
-        owed = replace(owed, mass_kg=owed.amount * worth[anchor])
-    if owed.mass_kg is not None:
+        gross = {n: x for n, x in per_unit.items() if n not in counted and not _is_derived(n)}
+        book(to_convert.amount, gross)
+        to_convert = replace(to_convert, mass_kg=to_convert.amount * per_unit[anchor])
+    if to_convert.mass_kg is not None:
         if not derived:
             return None, booked
-        is_whole = all(map(worth.get, derived)) and not failures & _QUALITY
-        if worth.get(anchor) and (is_whole or is_last):
-            book(owed.mass_kg / worth[anchor], {n: x for n, x in worth.items() if _is_derived(n)})
+        is_whole = all(map(per_unit.get, derived)) and not failures & _QUALITY
+        if per_unit.get(anchor) and (is_whole or is_last):
+            book(
+                to_convert.mass_kg / per_unit[anchor],
+                {n: x for n, x in per_unit.items() if _is_derived(n)},
+            )
             if is_whole:
                 return None, booked
     if is_last:
-        book(owed.amount, {uncorrected(own): 1.0})
+        book(to_convert.amount, {uncorrected(own): 1.0})
         return None, booked
-    return owed, booked
+    return to_convert, booked

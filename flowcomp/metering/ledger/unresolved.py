@@ -26,8 +26,8 @@ class Case:
     quantity: str
     why: str
     meter_factor: float = 1.0
-    worth: dict[str, float] = field(default_factory=dict)
-    basis: tuple[str, ...] = ()  # of that worth
+    per_unit: dict[str, float] = field(default_factory=dict)
+    basis: tuple[str, ...] = ()  # of those factors
     goes_on: bool = False  # it is more of the case before, as with a rate that stays wild
     is_apart: bool = False  # it arose out of service
 
@@ -79,7 +79,7 @@ def settle(
     for case in cases:
         if case.number in by_number and (amount := settled_amount(case, by_number[case.number])):
             base = out_of_service(BASE_VOLUME) if case.is_apart else BASE_VOLUME
-            own = case.worth[base] if case.quantity == BASE_VOLUME else 1.0
-            worth = case.worth | {INDICATED: 0.0, settled(case.quantity): own}
-            booked.append(passage(clock_ms, clock_ms, amount, worth, int(Status.ESTIMATED)))
+            own = case.per_unit[base] if case.quantity == BASE_VOLUME else 1.0
+            per_unit = case.per_unit | {INDICATED: 0.0, settled(case.quantity): own}
+            booked.append(passage(clock_ms, clock_ms, amount, per_unit, int(Status.ESTIMATED)))
     return tuple(case for case in cases if case.number not in by_number), booked

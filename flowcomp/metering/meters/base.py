@@ -8,12 +8,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines
-from flowcomp.metering.conversion.factors import worth_of
+from flowcomp.metering.conversion.columns import Columns
+from flowcomp.metering.conversion.factors import per_unit_of
 from flowcomp.metering.fluids.base import Mean, Values
-from flowcomp.metering.inputs.gaps import Pauses, PauseState, measure
+from flowcomp.metering.inputs.gaps import Gaps, GapState, measure
 from flowcomp.metering.inputs.readings import Notice, Readings
-from flowcomp.metering.inputs.timestamps import Timeline
+from flowcomp.metering.inputs.timestamps import Timestamps
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.totals import Totals
@@ -29,21 +29,21 @@ class Block(NamedTuple):
 
     spec: RunSpec
     readings: Readings
-    timeline: Timeline
+    stamps: Timestamps
     inputs: Inputs
     flow: Floats  # its own readings, NaN where they failed
-    pause: Pauses
-    factors: Lines
+    gap: Gaps
+    factors: Columns
     means: dict[str, Mean]
     totals: Totals  # before the block
 
-    def worth(self) -> Lines:
+    def per_unit(self) -> Columns:
         """With the flags that have been raised so far."""
-        return worth_of(self.spec, self.factors, self.means, self.inputs.status != 0)
+        return per_unit_of(self.spec, self.factors, self.means, self.inputs.status != 0)
 
 
 @dataclass
-class Aside:
+class LateEntries:
     """What a meter books outside the rows' own intervals, each under the row that books it.
 
     Times are on the clock.
@@ -55,14 +55,14 @@ class Aside:
 
 
 class Booking(NamedTuple):
-    forward: Lines  # each row's amount times its worth
-    reverse: Lines | None
+    forward: Columns  # each row's amount times its factors
+    reverse: Columns | None
     span_ms: Floats  # the time before each row over which that accrued
     flowing_ms: Floats
     waiting_ms: Floats  # how far back from each row flow may yet be booked
     rate: Floats  # in the meter's own quantity, with the meter factor
     meter_factor: Floats
-    aside: Aside
+    late_entries: LateEntries
     shown: Ints | int = 0  # flags for the rows' status that don't belong to their periods
     counts: Mapping[str, list[int]] = {}  # what each row adds to a counter's tallies
     pending: list[int] | None = None  # after each row
@@ -102,9 +102,9 @@ class Meter(ABC):
         """How each of its own results is reached."""
         return {}
 
-    def pauses(
-        self, state: PauseState, readings: Readings, usable: Mask, spec: RunSpec
-    ) -> tuple[PauseState, Pauses]:
+    def gaps_of(
+        self, state: GapState, readings: Readings, usable: Mask, spec: RunSpec
+    ) -> tuple[GapState, Gaps]:
         return measure(state, readings, usable, spec.max_gap_s * 1000)
 
     def covered_ms(self, readings: Readings) -> Ints | None:
@@ -123,12 +123,12 @@ class Meter(ABC):
 
     def wind_up(
         self, state: MeterState, terms: Terms, for_good: bool
-    ) -> tuple[MeterState, Aside, int]:
+    ) -> tuple[MeterState, LateEntries, int]:
         """Book what is waiting, as a period is about to close. Also returns what stays pending.
 
         `for_good` says that this meter will not be read again.
         """
-        return state, Aside(), 0
+        return state, LateEntries(), 0
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
         return iter(())
@@ -139,21 +139,21 @@ class Meter(ABC):
         return f"the meter's rate · meter factor{rebased}"
 
 
-def at_left_ends(lines: Lines, carried: Mapping[str, float], pause: Pauses) -> Lines:
-    """Each line's value at the usable row before each row, which may lie in an earlier block."""
-    before = np.array([carried.get(name, 0.0) for name in lines.names])[:, None]
-    if pause.usable.all():
-        return Lines(lines.names, np.concatenate((before, lines.table[:, :-1]), axis=1))
-    earlier = lines.table.take(pause.previous, axis=1)
-    return Lines(lines.names, np.where(pause.previous < 0, before, earlier))
+def at_left_ends(columns: Columns, carried: Mapping[str, float], gap: Gaps) -> Columns:
+    """Each column's value at the usable row before each row, which may lie in an earlier block."""
+    before = np.array([carried.get(name, 0.0) for name in columns.names])[:, None]
+    if gap.usable.all():
+        return Columns(columns.names, np.concatenate((before, columns.table[:, :-1]), axis=1))
+    earlier = columns.table.take(gap.previous, axis=1)
+    return Columns(columns.names, np.where(gap.previous < 0, before, earlier))
 
 
-def worth_at_left_ends(worth: Lines, state: MeterState, pause: Pauses) -> Lines:
+def per_unit_at_left_ends(per_unit: Columns, state: MeterState, gap: Gaps) -> Columns:
     """After a change of product or of base there is none before, so the first row serves."""
-    return at_left_ends(worth, state.last_worth or worth.at(int(pause.usable.argmax())), pause)
+    return at_left_ends(per_unit, state.last_per_unit or per_unit.at(int(gap.usable.argmax())), gap)
 
 
-def last_usable(lines: Lines, carried: dict[str, float], pause: Pauses) -> dict[str, float]:
+def last_usable(columns: Columns, carried: dict[str, float], gap: Gaps) -> dict[str, float]:
     """What the next block's first interval has at its left end."""
-    rows = pause.usable.nonzero()[0]
-    return lines.at(int(rows[-1])) if rows.size else carried
+    rows = gap.usable.nonzero()[0]
+    return columns.at(int(rows[-1])) if rows.size else carried

@@ -10,27 +10,27 @@ from dataclasses import replace
 import numpy as np
 
 from flowcomp.common.dates import DAY_MS, HOUR_MS
-from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.columns import Columns
 from flowcomp.metering.conversion.factors import flag_all
 from flowcomp.metering.counting.judge import Judge
 from flowcomp.metering.counting.memory import JudgeState, Limits
 from flowcomp.metering.counting.speeds import present_rate
 from flowcomp.metering.counting.steps import TALLY, to_count
-from flowcomp.metering.counting.verdicts import book_move, sequel_case, to_amount
+from flowcomp.metering.counting.verdicts import book_move, meter_change_case, to_amount
 from flowcomp.metering.inputs.readings import Notice
 from flowcomp.metering.ledger import counter_balance
 from flowcomp.metering.ledger.line import Stretch
-from flowcomp.metering.ledger.uncorrected import pay
+from flowcomp.metering.ledger.uncorrected import convert_late
 from flowcomp.metering.meters.base import (
-    Aside,
     Block,
     Booking,
+    LateEntries,
     Meter,
     last_usable,
-    worth_at_left_ends,
+    per_unit_at_left_ends,
 )
 from flowcomp.metering.meters.calibration import CEILING_PER_H, meter_factor, rate_flags
-from flowcomp.metering.meters.meter_change import Former, sequel
+from flowcomp.metering.meters.meter_change import FormerMeter, same_meter_before
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.results import BASE_VOLUME, INDICATED, MASS, VOLUME, uncorrected
 from flowcomp.metering.settings.run_settings import RunSpec, Terms
@@ -66,14 +66,16 @@ def _limits(terms: Terms) -> Limits:
 
 
 class _Counting:
-    """Takes a block's rows through the judge, and books aside all but the ordinary steps."""
+    """Takes a block's rows through the judge, and makes late entries of the unusual steps."""
 
-    def __init__(self, state: MeterState, block: Block, worth: Lines, mean_worth: Lines) -> None:
-        self.block, self.worth, self.mean_worth = block, worth, mean_worth
+    def __init__(
+        self, state: MeterState, block: Block, per_unit: Columns, mean_per_unit: Columns
+    ) -> None:
+        self.block, self.per_unit, self.mean_per_unit = block, per_unit, mean_per_unit
         self.terms, self.replaced_reading = block.spec.terms, state.replaced_reading
         self.judge = Judge(state.judge.copy() if state.judge else JudgeState(), _limits(self.terms))
-        self.held_worth, self.owed = dict(state.held_worth), list(state.owed)
-        self.aside, self.formers = Aside(), state.formers
+        self.held_per_unit, self.to_convert = dict(state.held_per_unit), list(state.to_convert)
+        self.late_entries, self.former_meters = LateEntries(), state.former_meters
         self.steps: list[int] = []  # the ordinary ones
         self.pending: list[int] = []
         # For each row: its step's span and speeds, the rate, the time that waits, and flags.
@@ -86,47 +88,51 @@ class _Counting:
             counter_balance.TAKEN_UP: first - counter_balance.reading(self.block.totals),
             counter_balance.IS_READ: 1,
         }
-        self.aside.late[row].append(Stretch(clock_ms, clock_ms, tallies))
+        self.late_entries.late[row].append(Stretch(clock_ms, clock_ms, tallies))
         if self.replaced_reading is not None:
             readings = {"old": self.replaced_reading, "new": self.judge.state.shown / 1e9}
-            self.aside.notices.append(Notice(row, "meter_changed", readings))
+            self.late_entries.notices.append(Notice(row, "meter_changed", readings))
             self.replaced_reading = None
-        now = Former.of(self.terms, self.judge.state.shown, clock_ms)
-        if found := sequel(self.formers, now, _limits(self.terms)):
+        now = FormerMeter.of(self.terms, self.judge.state.shown, clock_ms)
+        if found := same_meter_before(self.former_meters, now, _limits(self.terms)):
             former, step = found
-            self.formers = self.formers[self.formers.index(former) + 1 :]
+            self.former_meters = self.former_meters[self.former_meters.index(former) + 1 :]
             if step:
-                case = sequel_case(self.terms.meter, former, now, step, self.worth.at(row))
-                self.aside.cases.append((row, case))
+                case = meter_change_case(self.terms.meter, former, now, step, self.per_unit.at(row))
+                self.late_entries.cases.append((row, case))
 
     def _book_verdicts(self, row: int, clock_ms: int) -> int:
         judge, flags = self.judge, 0
         for move in judge.moves:
-            worth = self.held_worth.get(move.to_ms) or self.mean_worth.at(row)
-            move_flags, more = book_move(self.terms.meter, move, worth, row, self.aside)
+            per_unit = self.held_per_unit.get(move.to_ms) or self.mean_per_unit.at(row)
+            move_flags, more = book_move(self.terms.meter, move, per_unit, row, self.late_entries)
             flags |= move_flags
-            self.owed += [replace(one, since_ms=clock_ms) for one in more]
+            self.to_convert += [replace(one, since_ms=clock_ms) for one in more]
         if judge.dropped:
             details = {"reading": judge.dropped[0] / 1e9, "count": len(judge.dropped)}
-            self.aside.notices.append(Notice(row, "counter_glitch", details))
+            self.late_entries.notices.append(Notice(row, "counter_glitch", details))
         judge.moves, judge.dropped = [], []
         waiting = [seen.first_row_ms for seen in judge.state.held]
         waiting += [one.to_ms for one in judge.state.deferred]
         if clock_ms in waiting:  # it keeps the conditions at which it passed
-            lines = self.mean_worth if self.block.pause.span_ms[row] else self.worth
-            self.held_worth[clock_ms] = lines.at(row)
-        self.held_worth = {ms: self.held_worth[ms] for ms in waiting if ms in self.held_worth}
+            factors = self.mean_per_unit if self.block.gap.span_ms[row] else self.per_unit
+            self.held_per_unit[clock_ms] = factors.at(row)
+        self.held_per_unit = {
+            ms: self.held_per_unit[ms] for ms in waiting if ms in self.held_per_unit
+        }
         return flags
 
-    def _pay(self, row: int, clock_ms: int, marks: int) -> int:
-        worth, status = self.worth.at(row), int(self.block.inputs.status[row])
-        owing, self.owed, flags = self.owed, [], 0
-        for one in owing:
+    def _convert_late(self, row: int, clock_ms: int, marks: int) -> int:
+        per_unit, status = self.per_unit.at(row), int(self.block.inputs.status[row])
+        waiting, self.to_convert, flags = self.to_convert, [], 0
+        for one in waiting:
             if marks & _RESTART:
                 one = replace(one, since_ms=clock_ms)
-            left, booked = pay(one, self.terms, worth, status, clock_ms, bool(marks & _LAST))
-            self.owed += [left] if left else []
-            self.aside.late[row] += booked
+            left, booked = convert_late(
+                one, self.terms, per_unit, status, clock_ms, bool(marks & _LAST)
+            )
+            self.to_convert += [left] if left else []
+            self.late_entries.late[row] += booked
             flags |= Status.ESTIMATED if booked else 0
         return flags
 
@@ -136,13 +142,15 @@ class _Counting:
         silent_ms = clock_ms - max(earliest_ms, state.started_ms)
         if silent_ms > LONGEST_SILENCE_MS and not state.held:
             earliest_ms = clock_ms
-        if self.owed or state.deferred:
-            starts = [one.from_ms for one in self.owed] + [one.from_ms for one in state.deferred]
+        if self.to_convert or state.deferred:
+            starts = [one.from_ms for one in self.to_convert] + [
+                one.from_ms for one in state.deferred
+            ]
             earliest_ms = min(earliest_ms, *starts)
         return clock_ms - earliest_ms
 
     def run(self) -> None:
-        readings, timeline, judge = self.block.readings, self.block.timeline, self.judge
+        readings, stamps, judge = self.block.readings, self.block.stamps, self.judge
         state, pace = judge.state, judge.state.pace
         rows = zip(
             self.block.flow.tolist(),
@@ -157,9 +165,9 @@ class _Counting:
                 state.started_ms = clock_ms
             if marks & _REBOOT:
                 judge.rebooted(clock_ms)
-            judge.date_in_doubt = marks != 0 and bool(timeline.in_doubt[row])
-            if row in timeline.hidden_ms:
-                judge.learn_the_date(timeline.hidden_ms[row])
+            judge.date_in_doubt = marks != 0 and bool(stamps.in_doubt[row])
+            if row in stamps.hidden_ms:
+                judge.learn_the_date(stamps.hidden_ms[row])
             span_ms = clock_ms - anchor.last_row_ms if anchor else 0
             is_read = not math.isnan(value)
             if is_read and (anchor is None or read_ms > state.read_ms):
@@ -170,12 +178,12 @@ class _Counting:
                 judge.decide(final=True)
             if judge.moves or judge.dropped or state.held:
                 flags = self._book_verdicts(row, clock_ms)
-            if self.owed:
-                flags |= self._pay(row, clock_ms, marks)
+            if self.to_convert:
+                flags |= self._convert_late(row, clock_ms, marks)
             rate = present_rate(judge.counter) if is_read else math.nan
             if rate is None:
                 rate, flags = math.nan, flags | _NO_RATE
-            is_settled = step and not (self.owed or state.deferred)
+            is_settled = step and not (self.to_convert or state.deferred)
             waiting_ms = 0 if is_settled or marks & _LAST else self._waiting_ms(clock_ms)
             speeds = pace.rate, pace.cut_rate, pace.least, pace.most
             self.figures.append((span_ms, *speeds, rate, waiting_ms, flags))
@@ -188,12 +196,12 @@ class Counter(Meter):
     counts = True
 
     def book(self, state: MeterState, block: Block) -> tuple[MeterState, Booking]:
-        meter, pause, worth = block.spec.meter, block.pause, block.worth()
-        left_worth = worth_at_left_ends(worth, state, pause)
-        mean_worth = Lines(worth.names, (left_worth.table + worth.table) / 2)
+        meter, gap, per_unit = block.spec.meter, block.gap, block.per_unit()
+        left_per_unit = per_unit_at_left_ends(per_unit, state, gap)
+        mean_per_unit = Columns(per_unit.names, (left_per_unit.table + per_unit.table) / 2)
         if meter.by_interval:  # a row's conditions are then the means of its own step
-            mean_worth = Lines(worth.names, worth.table.copy())
-        counting = _Counting(state, block, worth, mean_worth)
+            mean_per_unit = Columns(per_unit.names, per_unit.table.copy())
+        counting = _Counting(state, block, per_unit, mean_per_unit)
         counting.run()
         span_ms, *rates, waiting_ms, shown = np.array(counting.figures).T
         pace, cut_pace, least, most, rate = (to_amount(meter, 1) * HOUR_MS * r for r in rates)
@@ -206,8 +214,8 @@ class Counter(Meter):
         )
         if flags.any():
             block.inputs.status |= flags
-            flag_all(block.spec, mean_worth, flags != 0)
-        mean_worth.line(INDICATED)[:] = 1 / factor
+            flag_all(block.spec, mean_per_unit, flags != 0)
+        mean_per_unit.column(INDICATED)[:] = 1 / factor
         amount = np.where(is_cut, 0.0, indicated * factor)
         cuts = list(zip(steps, is_cut.tolist(), strict=True))
         counts = {counter_balance.FORWARD: [0 if cut or n < 0 else n * TALLY for n, cut in cuts]}
@@ -216,30 +224,30 @@ class Counter(Meter):
         reverse = None
         if (amount < 0).any():
             counts[counter_balance.REVERSE] = [0 if cut or n > 0 else -n * TALLY for n, cut in cuts]
-            reverse = mean_worth.times(np.maximum(-amount, 0))
+            reverse = mean_per_unit.times(np.maximum(-amount, 0))
         rate = np.where(is_cut & ~np.isnan(rate), 0.0, rate * factor)
         flowing = (amount != 0) | (np.abs(rate) > 0)
 
         after = replace(
             state,
-            last_worth=last_usable(worth, state.last_worth, pause),
+            last_per_unit=last_usable(per_unit, state.last_per_unit, gap),
             judge=counting.judge.state,
-            held_worth=counting.held_worth,
-            owed=tuple(counting.owed),
+            held_per_unit=counting.held_per_unit,
+            to_convert=tuple(counting.to_convert),
             replaced_reading=counting.replaced_reading,
-            formers=counting.formers,
+            former_meters=counting.former_meters,
         )
         return after, Booking(
-            forward=mean_worth.times(np.maximum(amount, 0)),
+            forward=mean_per_unit.times(np.maximum(amount, 0)),
             reverse=reverse,
-            span_ms=np.where(indicated != 0, span_ms, pause.span_ms),
-            flowing_ms=np.where(flowing, pause.span_ms, 0.0),
+            span_ms=np.where(indicated != 0, span_ms, gap.span_ms),
+            flowing_ms=np.where(flowing, gap.span_ms, 0.0),
             waiting_ms=waiting_ms,
             rate=rate,
             meter_factor=np.where(np.isnan(rate), np.nan, factor)
             if len(meter.factor_curve) > 1
             else factor,
-            aside=counting.aside,
+            late_entries=counting.late_entries,
             shown=shown.astype(np.int64),
             counts=counts,
             pending=counting.pending,
@@ -247,26 +255,30 @@ class Counter(Meter):
 
     def wind_up(
         self, state: MeterState, terms: Terms, for_good: bool
-    ) -> tuple[MeterState, Aside, int]:
-        aside, owing = Aside(), list(state.owed)
+    ) -> tuple[MeterState, LateEntries, int]:
+        late_entries, waiting = LateEntries(), list(state.to_convert)
         if state.judge is None:
-            return state, aside, 0
+            return state, late_entries, 0
         judge = Judge(state.judge.copy(), _limits(terms))
         judge.decide(hurried=True, final=for_good)
         own = terms.meter.quantity  # with no row since a change of terms, no conditions are known
-        last_worth = state.last_worth or {own: 1.0, uncorrected(own): 1.0}
+        last_per_unit = state.last_per_unit or {own: 1.0, uncorrected(own): 1.0}
         for move in judge.moves:
-            worth = state.held_worth.get(move.to_ms) or last_worth
-            owing += book_move(terms.meter, move, worth, 0, aside)[1]
-        for one in owing:
-            _, booked = pay(one, terms, state.last_worth, 0, one.since_ms, last_chance=True)
-            aside.late[0] += booked
+            per_unit = state.held_per_unit.get(move.to_ms) or last_per_unit
+            waiting += book_move(terms.meter, move, per_unit, 0, late_entries)[1]
+        for one in waiting:
+            _, booked = convert_late(
+                one, terms, state.last_per_unit, 0, one.since_ms, last_chance=True
+            )
+            late_entries.late[0] += booked
         pending = judge.state.pending * TALLY
         if for_good and pending:  # a count of wobble, which no further reading will undo
             last_ms = judge.state.anchor.last_row_ms if judge.state.anchor else 0
-            aside.late[0].append(Stretch(last_ms, last_ms, {counter_balance.CUT_OFF: pending}))
+            late_entries.late[0].append(
+                Stretch(last_ms, last_ms, {counter_balance.CUT_OFF: pending})
+            )
             pending = 0
-        return replace(state, judge=judge.state, owed=()), aside, pending
+        return replace(state, judge=judge.state, to_convert=()), late_entries, pending
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
         if not spec.meter.max_rate:

@@ -15,7 +15,7 @@ LONGEST_REFRESH_MS = 300_000
 
 
 @dataclass
-class Pace:
+class FlowRate:
     # Some past moves: number, time and the position after it. The older, the fewer are kept.
     marks: list[tuple[int, int, int]] = field(default_factory=list)
     in_reverse: bool = False  # as it last moved

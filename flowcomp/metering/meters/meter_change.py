@@ -16,21 +16,23 @@ _SLACK_MS = DAY_MS  # the clock may have missed some of the time between
 
 
 @dataclass(frozen=True, kw_only=True)
-class Former:
+class FormerMeter:
     kind: Kind | None
     serial: str
     reading: int  # its last, as the judge counts
     clock_ms: int
 
     @classmethod
-    def of(cls, terms: Terms, reading: int, clock_ms: int) -> "Former":
+    def of(cls, terms: Terms, reading: int, clock_ms: int) -> "FormerMeter":
         serial = terms.meter.identity.serial
         return cls(kind=terms.flow_kind, serial=serial, reading=reading, clock_ms=clock_ms)
 
 
-def sequel(formers: tuple[Former, ...], now: Former, limits: Limits) -> tuple[Former, int] | None:
+def same_meter_before(
+    former_meters: tuple[FormerMeter, ...], now: FormerMeter, limits: Limits
+) -> tuple[FormerMeter, int] | None:
     """The latest from which `now`, the first reading at a new place, could go on; and the step."""
-    for former in reversed(formers):
+    for former in reversed(former_meters):
         if former.kind != now.kind or (former.serial and now.serial not in ("", former.serial)):
             continue
         most = (limits.max_rate or limits.ceiling) * (now.clock_ms - former.clock_ms + _SLACK_MS)

@@ -6,20 +6,20 @@ from typing import ClassVar
 import numpy as np
 
 from flowcomp.common.dates import HOUR_MS
-from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.columns import Columns
 from flowcomp.metering.conversion.factors import flag_all
 from flowcomp.metering.fluids.base import Values
-from flowcomp.metering.inputs.gaps import Pauses
+from flowcomp.metering.inputs.gaps import Gaps
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.base import (
-    Aside,
     Block,
     Booking,
+    LateEntries,
     Meter,
     at_left_ends,
     last_usable,
-    worth_at_left_ends,
+    per_unit_at_left_ends,
 )
 from flowcomp.metering.meters.calibration import CEILING_PER_H, meter_factor, most_rate, rate_flags
 from flowcomp.metering.meters.state import MeterState
@@ -39,15 +39,15 @@ def is_wild(meter: MeterSpec, speed: Floats) -> Mask:
 
 
 def _trapezoid(
-    left: Floats, right: Floats, worth: Lines, state: MeterState, pause: Pauses
-) -> tuple[Lines, Lines | None]:
+    left: Floats, right: Floats, per_unit: Columns, state: MeterState, gap: Gaps
+) -> tuple[Columns, Columns | None]:
     """Each end of an interval books its own half. A reversal is split where the rate is zero."""
 
-    def booked(left: Floats, right: Floats) -> Lines:
-        table = worth_at_left_ends(worth, state, pause).table
+    def booked(left: Floats, right: Floats) -> Columns:
+        table = per_unit_at_left_ends(per_unit, state, gap).table
         table *= left
-        table += worth.table * right
-        return Lines(worth.names, table)
+        table += per_unit.table * right
+        return Columns(per_unit.names, table)
 
     if not ((left < 0).any() or (right < 0).any()):
         return booked(left, right), None
@@ -58,8 +58,10 @@ def _trapezoid(
     return forward, booked(np.maximum(-left, 0), np.maximum(-right, 0))
 
 
-def _wild_cases(block: Block, left: Floats, right: Floats, worth: Lines, factor: Floats) -> Aside:
-    aside = Aside()
+def _wild_cases(
+    block: Block, left: Floats, right: Floats, per_unit: Columns, factor: Floats
+) -> LateEntries:
+    late_entries = LateEntries()
     for row in ((left != 0) | (right != 0)).nonzero()[0].tolist():
         for amount in filter(None, (float(left[row]), float(right[row]))):
             case = Case(
@@ -67,39 +69,39 @@ def _wild_cases(block: Block, left: Floats, right: Floats, worth: Lines, factor:
                 quantity=block.spec.meter.quantity,
                 why=WILD,
                 meter_factor=float(factor[row]),
-                worth=worth.at(row),
+                per_unit=per_unit.at(row),
                 goes_on=bool(left[row]),
             )
-            aside.cases.append((row, case))
-    return aside
+            late_entries.cases.append((row, case))
+    return late_entries
 
 
 def _integrate(
     state: MeterState, block: Block, rate: Floats, wild_rate: Floats, factor: Floats
 ) -> tuple[MeterState, Booking]:
-    pause, worth = block.pause, block.worth()
-    worth.line(INDICATED)[:] = np.where(pause.usable, 1 / factor, 0.0)
-    rates = Lines(("booked", "wild"), np.where(pause.usable, (rate, wild_rate), 0.0))
-    half_hours = pause.span_ms / (2 * HOUR_MS)
-    left, wild_left = at_left_ends(rates, state.last_rates, pause).table * half_hours
+    gap, per_unit = block.gap, block.per_unit()
+    per_unit.column(INDICATED)[:] = np.where(gap.usable, 1 / factor, 0.0)
+    rates = Columns(("booked", "wild"), np.where(gap.usable, (rate, wild_rate), 0.0))
+    half_hours = gap.span_ms / (2 * HOUR_MS)
+    left, wild_left = at_left_ends(rates, state.last_rates, gap).table * half_hours
     right, wild_right = rates.table * half_hours
-    forward, reverse = _trapezoid(left, right, worth, state, pause)
-    if pause.bridged.any():
+    forward, reverse = _trapezoid(left, right, per_unit, state, gap)
+    if gap.bridged.any():
         for booked in filter(None, (forward, reverse)):
-            flag_all(block.spec, booked, pause.bridged)
+            flag_all(block.spec, booked, gap.bridged)
     booking = Booking(
         forward=forward,
         reverse=reverse,
-        span_ms=pause.span_ms,
-        flowing_ms=np.where((left != 0) | (right != 0), pause.span_ms, 0.0),
-        waiting_ms=pause.open_ms,
+        span_ms=gap.span_ms,
+        flowing_ms=np.where((left != 0) | (right != 0), gap.span_ms, 0.0),
+        waiting_ms=gap.open_ms,
         rate=rate,
         meter_factor=factor,
-        aside=_wild_cases(block, wild_left, wild_right, worth, factor),
+        late_entries=_wild_cases(block, wild_left, wild_right, per_unit, factor),
     )
-    last_rates = last_usable(rates, state.last_rates, pause)
-    last_worth = last_usable(worth, state.last_worth, pause)
-    return replace(state, last_rates=last_rates, last_worth=last_worth), booking
+    last_rates = last_usable(rates, state.last_rates, gap)
+    last_per_unit = last_usable(per_unit, state.last_per_unit, gap)
+    return replace(state, last_rates=last_rates, last_per_unit=last_per_unit), booking
 
 
 class Rate(Meter):
@@ -128,7 +130,7 @@ class Rate(Meter):
         factor = meter_factor(meter, speed)
         rate = np.where(wild | (speed < meter.cutoff_rate), 0.0, indicated * factor)
         state, booking = _integrate(state, block, rate, np.where(wild, indicated, 0.0), factor)
-        block.inputs.flag(block.pause.bridged, Status.ESTIMATED)
+        block.inputs.flag(block.gap.bridged, Status.ESTIMATED)
         rate[wild] = np.nan
         return state, booking
 
@@ -142,5 +144,5 @@ class NoMeter(Meter):
     def book(self, state: MeterState, block: Block) -> tuple[MeterState, Booking]:
         none = np.zeros(block.flow.size)
         state, booking = _integrate(state, block, block.flow, none, block.flow)
-        booking.forward.line(INDICATED)[:] = 0.0
+        booking.forward.column(INDICATED)[:] = 0.0
         return state, booking._replace(flowing_ms=none)

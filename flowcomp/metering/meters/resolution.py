@@ -8,14 +8,14 @@ _FLOAT32_ULPS = 2**29  # of a float64, in one of a float32
 _PROVEN_AFTER = 3  # moves. Before that, round readings may be chance
 
 
-class Grain(NamedTuple):
+class Resolution(NamedTuple):
     """In the unit of the counter's own register or column."""
 
     step_nano: int = 10 * _NANO
     fits_float32: bool = True
     moves: int = 0
 
-    def after(self, shown: float, is_integer: bool, rounding: float) -> "Grain":
+    def after(self, shown: float, is_integer: bool, rounding: float) -> "Resolution":
         """With one more reading seen, which may have been rounded by so much."""
         if self.step_nano == 1 and not self.fits_float32:
             return self
@@ -33,9 +33,9 @@ class Grain(NamedTuple):
         )
         if (step_nano, fits) == (self.step_nano, self.fits_float32):
             return self
-        return Grain(step_nano, fits, self.moves)
+        return Resolution(step_nano, fits, self.moves)
 
-    def moved(self) -> "Grain":
+    def moved(self) -> "Resolution":
         return self if self.is_proven else self._replace(moves=self.moves + 1)
 
     @property
@@ -53,6 +53,6 @@ class Grain(NamedTuple):
         return self._with_rounding(stated or self.step_nano / _NANO, shown)
 
     def sure(self, shown: float, stated: float | None) -> float:
-        """Until the grain is proven, no more than one unit."""
+        """Until the resolution is proven, no more than one unit."""
         step_nano = self.step_nano if self.is_proven else min(self.step_nano, _NANO)
         return self._with_rounding(stated or step_nano / _NANO, shown)

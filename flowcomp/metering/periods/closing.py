@@ -10,10 +10,10 @@ from flowcomp.metering.ledger.increments import open_cases
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.totals import Totals, plus, to_float
 from flowcomp.metering.meters.kinds import meter_under
-from flowcomp.metering.meters.meter_change import KEPT, Former
+from flowcomp.metering.meters.meter_change import KEPT, FormerMeter
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
-from flowcomp.metering.periods.open_periods import Archiver
+from flowcomp.metering.periods.open_periods import PeriodKeeper
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
@@ -35,85 +35,90 @@ class Closing:
         self.closed: list[Period] = []
         self.notices: list[Notice] = []
 
-    def _wind_up(self, for_good: bool) -> tuple[Archiver, int, int]:
+    def _wind_up(self, for_good: bool) -> tuple[PeriodKeeper, int, int]:
         """Have the meter book what is waiting. Also gives the last row's time and the pending."""
         state = self.state
-        assert state.terms and state.time and state.archive
-        time, archiver = state.time, Archiver(state.terms, self._bounds, state.archive, self.closed)
+        assert state.terms and state.time and state.open_periods
+        time, keeper = (
+            state.time,
+            PeriodKeeper(state.terms, self._bounds, state.open_periods, self.closed),
+        )
         meter = meter_under(state.terms)
-        after, aside, pending = meter.wind_up(state.meter, state.terms, for_good)
-        state = open_cases(state, aside, np.array([time.clock_ms]), np.array([time.time_ms]))
+        after, late_entries, pending = meter.wind_up(state.meter, state.terms, for_good)
+        state = open_cases(state, late_entries, np.array([time.clock_ms]), np.array([time.time_ms]))
         totals = state.totals
-        for booked in aside.late[0]:
+        for booked in late_entries.late[0]:
             late = maintenance.stretch_apart(state.maintenance, booked)
             from_ms, to_ms = (
-                archiver.archive.time_of(at_ms, time.clock_ms, time.time_ms)
+                keeper.open_periods.time_of(at_ms, time.clock_ms, time.time_ms)
                 for at_ms in (late.from_ms, late.to_ms)
             )
-            archiver.take(replace(late, from_ms=from_ms, to_ms=to_ms))
+            keeper.take(replace(late, from_ms=from_ms, to_ms=to_ms))
             totals = plus(totals, late.amounts)
-        self.notices += aside.notices
+        self.notices += late_entries.notices
         self.state = replace(state, meter=after, totals=with_pending(totals, pending))
-        return archiver, time.time_ms, pending
+        return keeper, time.time_ms, pending
 
     def end_batches(self, next_number: int) -> None:
         """Each number gets its record, even where two ends came between two rows."""
-        archiver, time_ms, pending = self._wind_up(for_good=False)
-        archiver.close_batch(time_ms, pending, self.state.rows)
-        if 0 < next_number - archiver.archive.batch.batch <= _MAX_EMPTY_BATCHES:
-            while archiver.archive.batch.batch < next_number:
-                archiver.close_batch(time_ms, pending, self.state.rows)
-        batch = replace(archiver.archive.batch, batch=next_number)
-        self.state = replace(self.state, archive=replace(archiver.archive, batch=batch))
+        keeper, time_ms, pending = self._wind_up(for_good=False)
+        keeper.close_batch(time_ms, pending, self.state.rows)
+        if 0 < next_number - keeper.open_periods.batch.batch <= _MAX_EMPTY_BATCHES:
+            while keeper.open_periods.batch.batch < next_number:
+                keeper.close_batch(time_ms, pending, self.state.rows)
+        batch = replace(keeper.open_periods.batch, batch=next_number)
+        self.state = replace(self.state, open_periods=replace(keeper.open_periods, batch=batch))
 
     def close_all(self, keeps_meter: bool) -> None:
-        if self.state.archive:
-            archiver, time_ms, pending = self._wind_up(for_good=not keeps_meter)
-            archiver.close_all(time_ms, pending, self.state.rows)
-            self.state = replace(self.state, archive=None)
+        if self.state.open_periods:
+            keeper, time_ms, pending = self._wind_up(for_good=not keeps_meter)
+            keeper.close_all(time_ms, pending, self.state.rows)
+            self.state = replace(self.state, open_periods=None)
         if not keeps_meter and self.state.knows_its_meter:
             totals, last = self.state.totals, self.state.meter.replaced_reading
             if totals.get(counter_balance.IS_READ):
                 last = to_float(counter_balance.reading(totals))
-            meter = MeterState(replaced_reading=last, formers=self._formers())
+            meter = MeterState(replaced_reading=last, former_meters=self._former_meters())
             self.state = replace(self.state, meter=meter)
 
-    def _formers(self) -> tuple[Former, ...]:
+    def _former_meters(self) -> tuple[FormerMeter, ...]:
         """With the meter that is being left."""
         meter, terms = self.state.meter, self.state.terms
         if not (terms and meter.judge and meter.judge.anchor):
-            return meter.formers
-        left = Former.of(terms, meter.judge.shown, meter.judge.anchor.last_row_ms)
-        return (*meter.formers, left)[-KEPT:]
+            return meter.former_meters
+        left = FormerMeter.of(terms, meter.judge.shown, meter.judge.anchor.last_row_ms)
+        return (*meter.former_meters, left)[-KEPT:]
 
     def follow(self, spec: RunSpec) -> None:
         """Close what the settings of the next row call for, and go on from that instant."""
         state, terms, number = self.state, spec.terms, spec.entries.batch
-        if not (state.archive and state.terms and state.time) or (
-            state.terms is terms and state.archive.batch.batch == number
+        if not (state.open_periods and state.terms and state.time) or (
+            state.terms is terms and state.open_periods.batch.batch == number
         ):
             return
         if not state.terms.can_share_a_period(terms):
             keeps_meter = state.terms.has_same_meter(terms)
             self.close_all(keeps_meter)
-            # What passes from here on is worth nothing under the old terms.
-            meter = replace(self.state.meter, last_worth={}, held_worth={})
+            # The old factors say nothing of what passes from here on.
+            meter = replace(self.state.meter, last_per_unit={}, held_per_unit={})
             self.state = replace(self.state, meter=meter)
             ends = [one.end_ms for one in self.closed[-3:] if one.kind == "hour"]
-            time_ms = max(state.time.time_ms, state.archive.hour.start_ms, *ends)
-            first = min(state.archive.batch.batch + 1, number)
+            time_ms = max(state.time.time_ms, state.open_periods.hour.start_ms, *ends)
+            first = min(state.open_periods.batch.batch + 1, number)
             self.begin(spec, time_ms, time_ms, first)
         if self.state.batch != number:
             self.end_batches(number)
 
     def begin(self, spec: RunSpec, time_ms: int, from_ms: int, batch: int) -> None:
         state = self.state
-        archiver = Archiver.begun(spec.terms, self._bounds, state.totals, batch, time_ms, from_ms)
+        keeper = PeriodKeeper.begun(spec.terms, self._bounds, state.totals, batch, time_ms, from_ms)
         totals = state.totals
         if state.meter.judge is None and totals.get(
             counter_balance.IS_READ
         ):  # that was another meter
             unread = {counter_balance.IS_READ: -totals[counter_balance.IS_READ]}
-            archiver.take(Stretch(time_ms, time_ms, unread, status=int(Status.COUNTER_RESET)))
+            keeper.take(Stretch(time_ms, time_ms, unread, status=int(Status.COUNTER_RESET)))
             totals = plus(totals, unread)
-        self.state = replace(state, totals=totals, terms=spec.terms, archive=archiver.archive)
+        self.state = replace(
+            state, totals=totals, terms=spec.terms, open_periods=keeper.open_periods
+        )

@@ -33,7 +33,7 @@ class Place:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tally:
+class GroupState:
     """A group's open periods."""
 
     terms: Terms
@@ -141,18 +141,18 @@ def _places(terms: Terms, states: States) -> dict[int, Place]:
 def _inexact(terms: Terms, states: States) -> int:
     """A silent meter may yet bring flow from before this moment."""
     is_silent = any(
-        states[one.run].meter.pause.interrupted or states[one.run].meter.owed
+        states[one.run].meter.gap.interrupted or states[one.run].meter.to_convert
         for one in terms.members
     )
     return int(Status.GROUP_INEXACT) if is_silent else 0
 
 
-def begin(terms: Terms, totals: Totals, states: States, time_ms: int, batch: int) -> Tally:
+def begin(terms: Terms, totals: Totals, states: States, time_ms: int, batch: int) -> GroupState:
     places = _places(terms, states)
     first = replace(
         _empty("batch", terms, time_ms, None, batch), opening=totals, status=_inexact(terms, states)
     )
-    return Tally(
+    return GroupState(
         terms=terms,
         since_ms=time_ms,
         closed=totals,
@@ -163,11 +163,11 @@ def begin(terms: Terms, totals: Totals, states: States, time_ms: int, batch: int
     )
 
 
-class Tallier:
-    """Works on a tally, and collects the periods that close."""
+class GroupTotaliser:
+    """Works on a group's state, and collects the periods that close."""
 
-    def __init__(self, tally: Tally) -> None:
-        self.tally, self._terms = tally, tally.terms
+    def __init__(self, group_state: GroupState) -> None:
+        self.group_state, self._terms = group_state, group_state.terms
         self.closed: list[Period] = []
 
     def _around(self, kind: str, time_ms: int) -> tuple[int, int]:
@@ -176,39 +176,41 @@ class Tallier:
     def _add_to_hour(
         self, member: Member, place: Place, due: tuple[int, int], theirs: Period | None
     ) -> None:
-        tally, hours = self.tally, list(self.tally.hours)
+        group_state, hours = self.group_state, list(self.group_state.hours)
         if due not in (hour.due for hour in hours):
-            start_ms = tally.since_ms if due[0] <= tally.since_ms < due[1] else due[0]
+            start_ms = group_state.since_ms if due[0] <= group_state.since_ms < due[1] else due[0]
             hours.append(_empty("hour", self._terms, start_ms, due))
-        before = tally.in_hours[member.run]
+        before = group_state.in_hours[member.run]
         if before.row is not None:
             hours = [
-                replace(h, status=h.status | tally.first_flags) if h.due == due else h
+                replace(h, status=h.status | group_state.first_flags) if h.due == due else h
                 for h in hours
             ]
         part = Part(member, before.totals, place.totals, before.row, place.row)
         hours = [_with(hour, [part], theirs) if hour.due == due else hour for hour in hours]
-        self.tally = replace(
-            tally, hours=tuple(hours), in_hours=tally.in_hours | {member.run: place}
+        self.group_state = replace(
+            group_state, hours=tuple(hours), in_hours=group_state.in_hours | {member.run: place}
         )
 
     def _add_to_batch(self, member: Member, place: Place, theirs: Period | None) -> None:
-        tally, before = self.tally, self.tally.in_batches[member.run]
+        group_state, before = self.group_state, self.group_state.in_batches[member.run]
         part = Part(member, before.totals, place.totals, before.row, place.row)
-        batch = _with(tally.batch, [part], theirs)
-        self.tally = replace(tally, batch=batch, in_batches=tally.in_batches | {member.run: place})
+        batch = _with(group_state.batch, [part], theirs)
+        self.group_state = replace(
+            group_state, batch=batch, in_batches=group_state.in_batches | {member.run: place}
+        )
 
     def take(self, member: Member, theirs: Period) -> None:
         """One of a member's, as it closes. What ended before the group began is passed over."""
-        place, since_ms = Place(kept(self._terms, theirs.closing)), self.tally.since_ms
+        place, since_ms = Place(kept(self._terms, theirs.closing)), self.group_state.since_ms
         if theirs.kind == "hour":
-            is_first = self.tally.in_hours[member.run].row is not None
+            is_first = self.group_state.in_hours[member.run].row is not None
             if not (is_first and theirs.end_ms <= since_ms):
                 self._add_to_hour(
                     member, place, theirs.due or self._around("hour", theirs.start_ms), theirs
                 )
         elif theirs.kind == "batch" and theirs.closed_by_row > (
-            self.tally.in_batches[member.run].row or -1
+            self.group_state.in_batches[member.run].row or -1
         ):
             self._add_to_batch(member, place, theirs)
 
@@ -216,25 +218,28 @@ class Tallier:
         self.closed.append(record(period, self._terms, opening))
         verdicts = [verdict for verdict in map(disagrees, self.closed) if verdict is not None]
         if verdicts:
-            self.tally = replace(self.tally, disagrees=any(verdicts))
+            self.group_state = replace(self.group_state, disagrees=any(verdicts))
         return self.closed[-1]
 
     def _close_day(self) -> None:
-        if day := self.tally.day:
+        if day := self.group_state.day:
             self._close(day, day.opening)
-            self.tally = replace(self.tally, day=None)
+            self.group_state = replace(self.group_state, day=None)
 
     def _close_hour(self) -> None:
-        first, *later = self.tally.hours
+        first, *later = self.group_state.hours
         due = self._around("day", first.start_ms)
-        if self.tally.day and self.tally.day.due != due:
+        if self.group_state.day and self.group_state.day.due != due:
             self._close_day()
-        hour = self._close(first, self.tally.closed)
-        day = self.tally.day or replace(
+        hour = self._close(first, self.group_state.closed)
+        day = self.group_state.day or replace(
             _empty("day", self._terms, hour.start_ms, due), opening=hour.opening
         )
-        self.tally = replace(
-            self.tally, hours=tuple(later), closed=hour.closing, day=_with(day, hour.parts, hour)
+        self.group_state = replace(
+            self.group_state,
+            hours=tuple(later),
+            closed=hour.closing,
+            day=_with(day, hour.parts, hour),
         )
         if hour.end_ms >= due[1]:
             self._close_day()
@@ -242,20 +247,26 @@ class Tallier:
     def _is_awaited(self, hour: Period, states: States) -> bool:
         has_brought = {part.member.run for part in hour.parts}
         for member in self._terms.members:
-            if (archive := states[member.run].archive) and hour.due and archive.hour.due:
-                is_behind = archive.hour.due < hour.due and member.run not in has_brought
-                if archive.hour.due == hour.due or is_behind:
+            if (
+                (open_periods := states[member.run].open_periods)
+                and hour.due
+                and open_periods.hour.due
+            ):
+                is_behind = open_periods.hour.due < hour.due and member.run not in has_brought
+                if open_periods.hour.due == hour.due or is_behind:
                     return True
         return False
 
     def close_hours(self, states: States) -> None:
-        while self.tally.hours and not self._is_awaited(self.tally.hours[0], states):
+        while self.group_state.hours and not self._is_awaited(self.group_state.hours[0], states):
             self._close_hour()
 
     def close_batch(self) -> None:
-        batch = self._close(self.tally.batch, self.tally.batch.opening)
+        batch = self._close(self.group_state.batch, self.group_state.batch.opening)
         following = _empty("batch", self._terms, batch.end_ms, None, batch.batch + 1)
-        self.tally = replace(self.tally, batch=replace(following, opening=batch.closing))
+        self.group_state = replace(
+            self.group_state, batch=replace(following, opening=batch.closing)
+        )
 
     def end(self, states: States, time_ms: int) -> None:
         """For good, so that what a silent meter brings later is not the group's."""
@@ -265,18 +276,20 @@ class Tallier:
 
     def close_all(self, states: States, time_ms: int) -> None:
         """Cut the three short, with all that the members have booked so far."""
-        places, time_ms = _places(self._terms, states), max(time_ms, self.tally.since_ms)
+        places, time_ms = _places(self._terms, states), max(time_ms, self.group_state.since_ms)
         due = self._around("hour", time_ms)
         for member in self._terms.members:
             theirs = {one.kind: replace(one, end_ms=time_ms) for one in states[member.run].periods}
             hour = theirs.get("hour")
-            if hour and hour.due and self.tally.since_ms < hour.due[1] <= due[0]:  # it is behind
+            if (
+                hour and hour.due and self.group_state.since_ms < hour.due[1] <= due[0]
+            ):  # it is behind
                 self._add_to_hour(
                     member, places[member.run], hour.due, replace(hour, end_ms=hour.due[1])
                 )
             self._add_to_hour(member, places[member.run], due, hour)
             self._add_to_batch(member, places[member.run], theirs.get("batch"))
-        while self.tally.hours:
+        while self.group_state.hours:
             self._close_hour()
         self._close_day()
         self.close_batch()
@@ -287,11 +300,11 @@ def last_time_ms(terms: Terms, states: States, otherwise_ms: int) -> int:
     return max(filter(None, times), default=otherwise_ms)
 
 
-def so_far(tally: Tally, states: States) -> dict[str, Period]:
+def so_far(group_state: GroupState, states: States) -> dict[str, Period]:
     """The open hour, day and batch, as they stand. The last one's closing is the running total."""
-    tallier = Tallier(tally)
-    tallier.close_all(states, last_time_ms(tally.terms, states, tally.since_ms))
-    found = {period.kind: period for period in tallier.closed}
+    totaliser = GroupTotaliser(group_state)
+    totaliser.close_all(states, last_time_ms(group_state.terms, states, group_state.since_ms))
+    found = {period.kind: period for period in totaliser.closed}
     return {
         kind: replace(one, end_ms=one.due[1]) if one.due else one for kind, one in found.items()
     }

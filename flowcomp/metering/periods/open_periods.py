@@ -67,7 +67,7 @@ class OpenPeriod:
 
 
 @dataclass(frozen=True)
-class Archive:
+class OpenPeriods:
     hour: OpenPeriod
     day: OpenPeriod  # of its closed hours
     batch: OpenPeriod
@@ -102,12 +102,12 @@ def _empty(
 
 
 @dataclass
-class Archiver:
-    """Works on an archive, and collects the periods that close."""
+class PeriodKeeper:
+    """Works on the open periods, and collects the periods that close."""
 
     terms: Terms
     bounds: Bounds
-    archive: Archive
+    open_periods: OpenPeriods
     closed: list[Period] = field(default_factory=list)
 
     def _around(self, kind: str, time_ms: int) -> tuple[int, int]:
@@ -116,39 +116,43 @@ class Archiver:
     @classmethod
     def begun(
         cls, terms: Terms, bounds: Bounds, totals: Totals, batch: int, time_ms: int, from_ms: int
-    ) -> "Archiver":
+    ) -> "PeriodKeeper":
         """New periods around a time. None starts before `from_ms`, where the last ones ended."""
         nothing = _empty(time_ms, time_ms, totals, batch=batch)
-        archiver = cls(terms, bounds, Archive(nothing, nothing, nothing))
-        archiver._begin_day(time_ms, from_ms, totals)
-        archiver._begin_hour(time_ms, from_ms, totals)
-        return archiver
+        keeper = cls(terms, bounds, OpenPeriods(nothing, nothing, nothing))
+        keeper._begin_day(time_ms, from_ms, totals)
+        keeper._begin_hour(time_ms, from_ms, totals)
+        return keeper
 
     def _begin_day(self, time_ms: int, from_ms: int, opening: Totals) -> None:
         due = self._around("day", time_ms)
         day = _empty(max(due[0], from_ms), due[1], opening, due=due)
-        self.archive = replace(self.archive, day=day)
+        self.open_periods = replace(self.open_periods, day=day)
 
     def _begin_hour(self, time_ms: int, from_ms: int, opening: Totals) -> None:
-        due, day = self._around("hour", time_ms), self.archive.day
+        due, day = self._around("hour", time_ms), self.open_periods.day
         start_ms, end_ms = max(due[0], from_ms, day.start_ms), min(due[1], day.end_ms)
-        self.archive = replace(self.archive, hour=_empty(start_ms, end_ms, opening, due=due))
+        self.open_periods = replace(
+            self.open_periods, hour=_empty(start_ms, end_ms, opening, due=due)
+        )
 
     def take(self, stretch: Stretch) -> None:
         """What lies before the open hour goes into it: a closed record is never changed."""
-        archive = self.archive
-        hour, backlog = archive.hour, archive.backlog
-        if stretch.to_ms <= hour.end_ms and archive.doubted_from_ms is None:
+        open_periods = self.open_periods
+        hour, backlog = open_periods.hour, open_periods.backlog
+        if stretch.to_ms <= hour.end_ms and open_periods.doubted_from_ms is None:
             hour = hour.taking(stretch)
         else:
             backlog = self._backlog_with(stretch)
-        doubt = (archive.doubted_from_ms, archive.boot_clock_ms, archive.hidden_ms)
-        self.archive = Archive(hour, archive.day, archive.batch.taking(stretch), backlog, *doubt)
+        doubt = (open_periods.doubted_from_ms, open_periods.boot_clock_ms, open_periods.hidden_ms)
+        self.open_periods = OpenPeriods(
+            hour, open_periods.day, open_periods.batch.taking(stretch), backlog, *doubt
+        )
 
     def _backlog_with(self, new: Stretch) -> tuple[Stretch, ...]:
         """Stretches are joined where a later cut would lose nothing, to keep the state small."""
-        backlog, end_ms = list(self.archive.backlog), self.archive.hour.end_ms
-        boot_ms = self.archive.doubted_from_ms
+        backlog, end_ms = list(self.open_periods.backlog), self.open_periods.hour.end_ms
+        boot_ms = self.open_periods.doubted_from_ms
         step_ms = HOUR_MS if boot_ms is None else HOUR_MS // 12  # as the hour's end is not known
         for at in reversed(range(len(backlog))):
             old = backlog[at]
@@ -164,18 +168,18 @@ class Archiver:
         return (*backlog, new)
 
     def doubt_the_date(self, time_ms: int, clock_ms: int) -> None:
-        self.archive = replace(
-            self.archive, doubted_from_ms=time_ms, boot_clock_ms=clock_ms, hidden_ms=0
+        self.open_periods = replace(
+            self.open_periods, doubted_from_ms=time_ms, boot_clock_ms=clock_ms, hidden_ms=0
         )
 
     def learn_the_date(self, hidden_ms: int) -> None:
         """All since the boot took place so much later, and the outage was so much longer."""
-        archive, boot_ms = self.archive, self.archive.doubted_from_ms
+        open_periods, boot_ms = self.open_periods, self.open_periods.doubted_from_ms
         if boot_ms is None:
             return
         longer = {GAP_S: hidden_ms / 1000, lasting("gap"): hidden_ms / 1000}
-        backlog, batch = [], archive.batch
-        for stretch in archive.backlog:
+        backlog, batch = [], open_periods.batch
+        for stretch in open_periods.backlog:
             from_ms = stretch.from_ms + (hidden_ms if stretch.from_ms >= boot_ms else 0)
             to_ms = stretch.to_ms + (hidden_ms if stretch.to_ms >= boot_ms else 0)
             sums = stretch.sums
@@ -186,13 +190,19 @@ class Archiver:
             backlog.append(replace(stretch, from_ms=from_ms, to_ms=to_ms, sums=sums))
         if batch.start_ms >= boot_ms:
             batch = replace(batch, start_ms=batch.start_ms + hidden_ms)
-        self.archive = Archive(
-            archive.hour, archive.day, batch, tuple(backlog), None, archive.boot_clock_ms, hidden_ms
+        self.open_periods = OpenPeriods(
+            open_periods.hour,
+            open_periods.day,
+            batch,
+            tuple(backlog),
+            None,
+            open_periods.boot_clock_ms,
+            hidden_ms,
         )
 
     def _close_hour(self, end_ms: int, pending: int, row: int, everything: bool) -> Totals:
-        hour, rest = self.archive.hour, []
-        for stretch in self.archive.backlog:
+        hour, rest = self.open_periods.hour, []
+        for stretch in self.open_periods.backlog:
             if everything or stretch.to_ms <= end_ms:
                 hour = hour.taking(stretch)
             elif stretch.from_ms >= end_ms:
@@ -202,14 +212,14 @@ class Archiver:
                 hour = hour.taking(inside)
                 rest.append(beyond)
         self.closed.append(replace(hour, end_ms=end_ms).record("hour", self.terms, pending, row))
-        day = self.archive.day
+        day = self.open_periods.day
         begun_by_release_1 = day.begun_by_release_1 or hour.begun_by_release_1
         day = replace(day.taking(hour.content), begun_by_release_1=begun_by_release_1)
-        self.archive = replace(self.archive, day=day, backlog=tuple(rest))
+        self.open_periods = replace(self.open_periods, day=day, backlog=tuple(rest))
         return self.closed[-1].closing
 
     def _close_day(self, end_ms: int, pending: int, row: int) -> None:
-        day = replace(self.archive.day, end_ms=end_ms)
+        day = replace(self.open_periods.day, end_ms=end_ms)
         self.closed.append(day.record("day", self.terms, pending, row))
 
     def close_hours(
@@ -217,11 +227,11 @@ class Archiver:
     ) -> None:
         """Close those that have ended by then, and each day with its last hour."""
         for _ in range(limit):
-            end_ms = self.archive.hour.end_ms
+            end_ms = self.open_periods.hour.end_ms
             if end_ms > until_ms:
                 return
             closing = self._close_hour(end_ms, pending, row, everything=False)
-            if end_ms >= self.archive.day.end_ms:
+            if end_ms >= self.open_periods.day.end_ms:
                 self._close_day(end_ms, pending, row)
                 self._begin_day(end_ms, end_ms, closing)
             self._begin_hour(end_ms, end_ms, closing)
@@ -232,7 +242,7 @@ class Archiver:
     def leap(self, last_ms: int, time_ms: int, pending: int, row: int) -> None:
         """The clock has gone back, or years ahead. Hours go on from its new time."""
         self.close_all_hours(last_ms - 1, pending, row)
-        hour, day = self.archive.hour, self.archive.day
+        hour, day = self.open_periods.hour, self.open_periods.day
         closing = self._close_hour(hour.end_ms, pending, row, everything=True)
         if not day.start_ms <= time_ms < day.end_ms:
             self._close_day(day.end_ms, pending, row)
@@ -240,18 +250,18 @@ class Archiver:
         self._begin_hour(time_ms, EARLIEST_MS, closing)
 
     def close_batch(self, time_ms: int, pending: int, row: int) -> None:
-        batch = self.archive.batch
+        batch = self.open_periods.batch
         record = replace(batch, end_ms=time_ms).record("batch", self.terms, pending, row)
         self.closed.append(record)
         following = _empty(time_ms, time_ms, record.closing, batch=batch.batch + 1)
-        self.archive = replace(self.archive, batch=following)
+        self.open_periods = replace(self.open_periods, batch=following)
 
     def close_all(self, time_ms: int, pending: int, row: int) -> None:
         """Cut the three short at the last row. What has not begun has no record."""
         self.close_all_hours(time_ms - 1, pending, row)
-        hour, day = self.archive.hour, self.archive.day
+        hour, day = self.open_periods.hour, self.open_periods.day
         end_ms = max(time_ms, hour.start_ms)
-        holds_something = hour.content.amounts or hour.content.sums or self.archive.backlog
+        holds_something = hour.content.amounts or hour.content.sums or self.open_periods.backlog
         has_hour = (
             end_ms > hour.start_ms or holds_something or hour.closing(pending) != hour.opening
         )
@@ -263,5 +273,5 @@ class Archiver:
         self.close_batch(time_ms, pending, row)
 
     def mark_readings_lost(self, status: int) -> None:
-        start_ms = self.archive.hour.start_ms
+        start_ms = self.open_periods.hour.start_ms
         self.take(Stretch(start_ms, start_ms, status=status, marks=int(Mark.READINGS_LOST)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines, joined
+from flowcomp.metering.conversion.columns import Columns, joined
 from flowcomp.metering.conversion.factors import factors_of
 from flowcomp.metering.inputs import gaps
 from flowcomp.metering.inputs.readings import Notice, Readings
@@ -22,8 +22,8 @@ from flowcomp.metrology.units import COUNTERS
 
 
 class Increments(NamedTuple):
-    totals: Lines
-    sums: Lines  # flowing seconds, and the averages' weights and weighted values
+    totals: Columns
+    sums: Columns  # flowing seconds, and the averages' weights and weighted values
     span_ms: Floats  # the time before each row over which these accrued
     gap_ms: Floats
     notices: list[Notice]
@@ -66,9 +66,9 @@ def book(
     totals, sums = split(booking.forward)
     if booking.reverse:
         reverse_totals, reverse_sums = split(booking.reverse)
-        totals = joined([totals, Lines(tuple(map(reverse, totals.names)), reverse_totals.table)])
+        totals = joined([totals, Columns(tuple(map(reverse, totals.names)), reverse_totals.table)])
         sums.table[:] += reverse_sums.table
     flowing_s = np.where(booking.flowing, booking.span_ms * 1e-3, 0.0)
-    sums = joined([Lines(("flowing_s",), flowing_s[None]), sums])
+    sums = joined([Columns(("flowing_s",), flowing_s[None]), sums])
     notices = pause.notices + booking.notices
     return state, Increments(totals, sums, booking.span_ms, pause.gap_ms, notices)

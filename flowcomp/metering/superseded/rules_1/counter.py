@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines
+from flowcomp.metering.conversion.columns import Columns
 from flowcomp.metering.inputs.readings import last_true
 from flowcomp.metering.results import uncorrected
 from flowcomp.metering.status import ANY_INPUT_FAILED, Status
@@ -27,14 +27,14 @@ _PATIENCE_MS = 60_000
 
 
 def _release_late(
-    state: FlowState, block: Block, late: list[Floats], worth: Lines
-) -> tuple[FlowState, list[Lines]]:
+    state: FlowState, block: Block, late: list[Floats], worth: Columns
+) -> tuple[FlowState, list[Columns]]:
     """Flow from a pause is counted at once as the meter gave it, and corrected when it can be."""
     inputs, clock_ms, own = block.inputs, block.readings.clock_ms, block.spec.meter.quantity
     latest = last_true(late[0] + late[1] > 0)
     since_ms = np.where(latest < 0, state.waiting_since_ms, clock_ms[latest])
     good = (inputs.status & ANY_INPUT_FAILED == 0) | (clock_ms - since_ms >= _PATIENCE_MS)
-    ready = (good & (worth.line(uncorrected(own)) == 0)).nonzero()[0]
+    ready = (good & (worth.column(uncorrected(own)) == 0)).nonzero()[0]
     # Each amount goes to the first ready row from its own on, or else on to the next block.
     destination = ready.searchsorted(np.arange(clock_ms.size))
     booked, waiting = [], []
@@ -45,7 +45,7 @@ def _release_late(
         released[ready] = due[:-1]
         inputs.flag(released > 0, Status.ESTIMATED)
         lines = worth.times(released)
-        lines.line(own)[:] = side
+        lines.column(own)[:] = side
         flag_all(block.spec, lines, slice(None))
         booked.append(lines)
         waiting.append(float(due[-1]))
@@ -54,11 +54,11 @@ def _release_late(
 
 
 def _book_counted(
-    state: FlowState, block: Block, steps: counter_steps.Steps, worth: Lines
-) -> tuple[FlowState, Lines, Lines]:
+    state: FlowState, block: Block, steps: counter_steps.Steps, worth: Columns
+) -> tuple[FlowState, Columns, Columns]:
     """A step of the counter passed at the mean of the conditions at its two ends."""
     left_worth = at_left_ends(worth, state.last_worth, block.pause)
-    mean_worth = Lines(worth.names, (left_worth.table + worth.table) / 2)
+    mean_worth = Columns(worth.names, (left_worth.table + worth.table) / 2)
     if steps.flags.any():
         flag_all(block.spec, mean_worth, steps.flags != 0)
     state = carry(state, steps.rate_per_h, worth, block.pause)

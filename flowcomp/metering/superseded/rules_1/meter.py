@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.metering.conversion.columns import Lines
-from flowcomp.metering.inputs.gaps import Pauses, PauseState
+from flowcomp.metering.conversion.columns import Columns
+from flowcomp.metering.inputs.gaps import Gaps, GapState
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import MASS, VOLUME
@@ -23,7 +23,7 @@ CEILING_PER_H = {VOLUME: 1e6, MASS: 1e9}  # more than any one meter passes
 @dataclass(frozen=True)
 class FlowState:
     source: str = ""
-    pause: PauseState = field(default_factory=PauseState)
+    pause: GapState = field(default_factory=GapState)
     last_rate: float = 0.0
     last_worth: dict[str, float] = field(default_factory=dict)
     count: CounterState | None = None
@@ -38,14 +38,14 @@ class Block(NamedTuple):
     readings: Readings
     inputs: Inputs
     flow: Floats  # its own readings, NaN where they failed
-    pause: Pauses
-    factors: Lines
+    pause: Gaps
+    factors: Columns
     values: dict[str, Floats]
 
 
 class Booking(NamedTuple):
-    forward: Lines  # amounts times worth
-    reverse: Lines | None
+    forward: Columns  # amounts times worth
+    reverse: Columns | None
     rate: Floats  # in the meter's own quantity, with the meter factor
     meter_factor: Floats
     span_ms: Floats  # the time before each row over which its amounts accrued
@@ -75,16 +75,16 @@ def calibrate(meter: MeterSpec, inputs: Inputs, indicated_rate: Floats) -> tuple
     return factor, np.where(cut, 0.0, factor)
 
 
-def at_left_ends(lines: Lines, carried: Mapping[str, float], pause: Pauses) -> Lines:
+def at_left_ends(lines: Columns, carried: Mapping[str, float], pause: Gaps) -> Columns:
     """Each line's value at the usable row before each row, which may lie in an earlier block."""
     before = np.array([carried.get(name, 0.0) for name in lines.names])[:, None]
     if pause.usable.all():
-        return Lines(lines.names, np.concatenate((before, lines.table[:, :-1]), axis=1))
+        return Columns(lines.names, np.concatenate((before, lines.table[:, :-1]), axis=1))
     earlier = lines.table.take(pause.previous, axis=1)
-    return Lines(lines.names, np.where(pause.previous < 0, before, earlier))
+    return Columns(lines.names, np.where(pause.previous < 0, before, earlier))
 
 
-def carry(state: FlowState, rate: Floats, worth: Lines, pause: Pauses) -> FlowState:
+def carry(state: FlowState, rate: Floats, worth: Columns, pause: Gaps) -> FlowState:
     """Keep the last usable row, as the left end of the next block's first interval."""
     if not pause.usable.any():
         return state

@@ -12,7 +12,7 @@ import numpy as np
 
 from flowcomp.common import dates
 from flowcomp.metering.inputs.readings import Readings
-from flowcomp.metering.ledger.totals import Ledger, Totals, minus, plus
+from flowcomp.metering.ledger.totals import ExactColumns, Totals, minus, plus
 from flowcomp.metering.periods.calendar import Bounds
 from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.metering.results import MAIN_TOTALS
@@ -49,7 +49,7 @@ class _Open:
         )
 
 
-class Archiver:
+class PeriodKeeper:
     """Adds one block to the totals and the open periods, and collects the periods that close."""
 
     def __init__(
@@ -90,7 +90,12 @@ class Archiver:
             period.marks |= marks
 
     def _cross(
-        self, row: int, time_ms: int, ledger: Ledger, steps: Increments, flags: tuple[int, int]
+        self,
+        row: int,
+        time_ms: int,
+        ledger: ExactColumns,
+        steps: Increments,
+        flags: tuple[int, int],
     ) -> None:
         """Add the row that leaves the open hour."""
         span_ms, gap_ms = int(steps.span_ms[row]), float(steps.gap_ms[row])
@@ -123,7 +128,9 @@ class Archiver:
         add_gap(day, day.start_ms)
         self._open["batch"].gap_s += gap_ms / 1000
 
-    def add(self, readings: Readings, status: Ints, ledger: Ledger, steps: Increments) -> None:
+    def add(
+        self, readings: Readings, status: Ints, ledger: ExactColumns, steps: Increments
+    ) -> None:
         times, count = readings.time_ms, len(readings)
         for kind in KINDS:
             if kind not in self._open:

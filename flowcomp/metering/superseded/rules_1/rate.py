@@ -3,8 +3,8 @@
 import numpy as np
 
 from flowcomp.common.dates import HOUR_MS
-from flowcomp.metering.conversion.columns import Lines
-from flowcomp.metering.inputs.gaps import Pauses
+from flowcomp.metering.conversion.columns import Columns
+from flowcomp.metering.inputs.gaps import Gaps
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.status import Status
 from flowcomp.metering.superseded.rules_1.meter import (
@@ -23,18 +23,18 @@ from flowcomp.metrology.units import Kind
 
 
 def _trapezoid(
-    state: FlowState, rate: Floats, worth: Lines, pause: Pauses
-) -> tuple[Lines, Lines | None, Mask]:
+    state: FlowState, rate: Floats, worth: Columns, pause: Gaps
+) -> tuple[Columns, Columns | None, Mask]:
     """Each end of an interval books its own half. A reversal is split where the rate is zero."""
     carried = {"rate": state.last_rate}
-    left_rate = at_left_ends(Lines(("rate",), rate[None]), carried, pause).line("rate")
+    left_rate = at_left_ends(Columns(("rate",), rate[None]), carried, pause).column("rate")
     left_worth = at_left_ends(worth, state.last_worth, pause)
     half_hours = pause.span_ms / (2 * HOUR_MS)
     left, right = left_rate * half_hours, rate * half_hours
     flowing = (left != 0) | (right != 0)
 
-    def booked(left: Floats, right: Floats) -> Lines:
-        return Lines(worth.names, left_worth.table * left + worth.table * right)
+    def booked(left: Floats, right: Floats) -> Columns:
+        return Columns(worth.names, left_worth.table * left + worth.table * right)
 
     if not ((left < 0).any() or (right < 0).any()):
         return booked(left, right), None, flowing

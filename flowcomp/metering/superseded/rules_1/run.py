@@ -12,11 +12,11 @@ from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger import counter_balance
 from flowcomp.metering.ledger.line import Stretch
-from flowcomp.metering.ledger.totals import Ledger, Totals, minus, plus, to_float
-from flowcomp.metering.ledger.uncorrected import Owed
+from flowcomp.metering.ledger.totals import ExactColumns, Totals, minus, plus, to_float
+from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.calendar import Bounds
-from flowcomp.metering.periods.open_periods import Archive, OpenPeriod
+from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
 from flowcomp.metering.periods.record import FLOWING_S, GAP_S, Period
 from flowcomp.metering.results import MASS
 from flowcomp.metering.settings.run_settings import RunSpec
@@ -24,7 +24,7 @@ from flowcomp.metering.state import Rules1State, RunState
 from flowcomp.metering.superseded.rules_1.booking import book
 from flowcomp.metering.superseded.rules_1.counter_steps import CounterState
 from flowcomp.metering.superseded.rules_1.meter import FlowState
-from flowcomp.metering.superseded.rules_1.periods import Archiver
+from flowcomp.metering.superseded.rules_1.periods import PeriodKeeper
 from flowcomp.metrology.arrays import Floats
 
 
@@ -39,10 +39,10 @@ def total(
 ) -> tuple[RunState, list[Period], list[Notice]]:
     old = state.rules_1 or Rules1State()
     meter, steps = book(spec, old.meter, readings, inputs, values)
-    ledger = Ledger(steps.totals)
+    ledger = ExactColumns(steps.totals)
     if detailed:
         values |= ledger.running(state.totals, spec.quantities)
-    archiver = Archiver(spec, state.totals, old.periods, state.rows, bounds)
+    archiver = PeriodKeeper(spec, state.totals, old.periods, state.rows, bounds)
     archiver.add(readings, inputs.status, ledger, steps)
     after = replace(
         state, totals=archiver.totals, rules_1=Rules1State(archiver.open_periods(), meter)
@@ -80,7 +80,7 @@ def _reweighted(spec: RunSpec, period: Period) -> dict[str, float]:
     return plus({}, sums)
 
 
-def _archive(spec: RunSpec, periods: tuple[Period, ...], first: Totals) -> Archive:
+def _archive(spec: RunSpec, periods: tuple[Period, ...], first: Totals) -> OpenPeriods:
     def reopened(period: Period, less: Stretch | None = None) -> OpenPeriod:
         amounts, sums = minus(period.closing, period.opening), _reweighted(spec, period)
         if less:
@@ -100,7 +100,7 @@ def _archive(spec: RunSpec, periods: tuple[Period, ...], first: Totals) -> Archi
 
     hour, day, batch = periods
     so_far = Stretch(0, 0, minus(hour.closing, hour.opening), _reweighted(spec, hour))
-    return Archive(reopened(hour), reopened(day, so_far), reopened(batch))
+    return OpenPeriods(reopened(hour), reopened(day, so_far), reopened(batch))
 
 
 def _judge(count: CounterState) -> JudgeState | None:
@@ -142,12 +142,12 @@ def upgraded(spec: RunSpec, state: RunState, last_clock_ms: int) -> RunState:
             }
         forward, backward = old.waiting
         meter = MeterState(
-            pause=old.pause,
+            gap=old.pause,
             last_rates={"booked": old.last_rate},
-            last_worth=old.last_worth,
+            last_per_unit=old.last_worth,
             judge=judge,
-            owed=tuple(
-                Owed(old.waiting_since_ms, old.waiting_since_ms, amount, last_clock_ms)
+            to_convert=tuple(
+                Uncorrected(old.waiting_since_ms, old.waiting_since_ms, amount, last_clock_ms)
                 for amount in (forward, -backward)
                 if amount
             ),
@@ -158,7 +158,7 @@ def upgraded(spec: RunSpec, state: RunState, last_clock_ms: int) -> RunState:
         totals=plus(state.totals, first),
         terms=spec.terms,
         time=TimeState(state.time_ms or 0, last_clock_ms),
-        archive=_archive(spec, periods, first) if periods else None,
+        open_periods=_archive(spec, periods, first) if periods else None,
         meter=meter,
         rules_1=None,
     )
