@@ -23,23 +23,6 @@ class ReadingsGoneError(InputError):
     """They were pruned, or lost."""
 
 
-def first_row_of(log: LogReader, run: int, seq: int, period: Period) -> int:
-    """Of a group that begins before anything that the period holds was read."""
-    earlier = log.sql.execute(
-        "SELECT json_extract(body, '$.closed_by_row') FROM records"
-        " WHERE kind = ? AND run = ? AND seq < ? ORDER BY seq DESC",
-        (period.kind, run, seq),
-    ).fetchone()
-    if earlier is None:
-        return 0
-    found = log.sql.execute(
-        "SELECT first_row FROM samples WHERE run = ? AND first_row < ? AND first_ms < ?"
-        " AND opening IS NOT NULL ORDER BY first_row DESC",
-        (run, earlier[0], period.start_ms),
-    ).fetchone()
-    return int(found[0]) if found else 0
-
-
 class Stretch(NamedTuple):
     """Consecutive rows under one set of settings."""
 
@@ -100,7 +83,7 @@ def _recomputed(
     bounds = StoredBounds(log, run)
 
     def stretches() -> Iterator[Stretch]:
-        row = first_row_of(log, run.id, seq, period)
+        row = log.first_row_of(run.id, seq, period)
         for block in log.blocks(run.id, from_row=row):
             if block.first_row != row or block.opening is None:
                 if row > period.closed_by_row:

@@ -6,7 +6,6 @@ from itertools import chain
 from typing import Any
 
 from flowcomp.audit import proof_file
-from flowcomp.audit.corrections import first_row_of
 from flowcomp.errors import InputError
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RULES
@@ -32,7 +31,7 @@ def _signed(log: LogReader, seq: int) -> dict[str, Any]:
 
 def _stretches(log: LogReader, run: StoredRun, seq: int, period: Period) -> Iterator[bytes]:
     """Up to the very row whose digest the record has."""
-    row, settings = first_row_of(log, run.id, seq, period), None
+    row, settings = log.first_row_of(run.id, seq, period), None
     for block in log.blocks(run.id, from_row=row):
         if block.first_row != row or block.opening is None:
             break
@@ -64,7 +63,7 @@ def make_proof(
     record, (_, period) = _signed(log, seq), log.period_at(seq)
     if period.begun_by_release_1 or not period.proof.get("readings"):
         raise InputError("that period was begun by release 1, which kept no digest of its readings")
-    if period.closed_by_row - first_row_of(log, run.id, seq, period) > most_rows:
+    if period.closed_by_row - log.first_row_of(run.id, seq, period) > most_rows:
         raise InputError(
             f"that period has over {most_rows} rows; prove its days, or try 'flowcomp proof'"
         )

@@ -22,8 +22,7 @@ def command(db: Path, head: str | None) -> None:
     if head is not None and not re.fullmatch(r"[\da-fA-F]{16,64}", head):
         raise InputError("--head takes the first 16 to 64 hexadecimal digits of the hash")
     with read_log(db) as log:
-        (rows,) = log.sql.execute("SELECT total(rows) FROM samples").fetchone()
-        with progress("recomputing", rows) as advance:
+        with progress("recomputing", log.rows_in_all()) as advance:
             found = audit(log, head and head.lower(), advance)
     for line in found.notes:
         note(f"note: {line}")

@@ -10,7 +10,7 @@ import click
 from flowcomp.cli.common import log_argument, progress
 from flowcomp.errors import InputError, JobError
 from flowcomp.output.files import SIDE_FILES
-from flowcomp.store.backup import check_integrity, copy_log, sync
+from flowcomp.store.backup import sync
 from flowcomp.store.reader import read_log
 
 
@@ -36,11 +36,10 @@ def command(db: Path, name: str) -> None:
     place = target.resolve()
     draft = place.with_name(f".{place.name[:200]}.{os.getpid()}.part")
     with read_log(db) as log, progress("copying", None):
-        log.let_go()  # SQLite copies outside a transaction only
         try:
-            copy_log(log.sql, draft, as_backup=True)
+            log.back_up(draft)
         except (sqlite3.OperationalError, OSError) as error:
-            check_integrity(log.sql)  # SQLite blames the copy for some damage to the original
+            log.check()  # SQLite blames the copy for some damage to the original
             raise JobError(f"cannot write {target}: {error}; check its folder and disk") from None
     with suppress(OSError):  # a FAT stick has no modes
         draft.chmod(db.stat().st_mode & 0o666 | 0o600)

@@ -29,8 +29,7 @@ def command(
         from_ms, to_ms = common.time_span(since, until, runs[0].spec.timezone if runs else "UTC")
         specs = {hash: log.spec(hash) for run in runs for hash in log.settings_used(run.id)}
         writer = RowWriter(file, specs.values())
-        query = "SELECT total(rows) FROM samples WHERE run = ? AND last_ms >= ? AND first_ms < ?"
-        rows = sum(log.sql.execute(query, (run.id, from_ms, to_ms)).fetchone()[0] for run in runs)
+        rows = sum(log.extent(run.id, from_ms, to_ms).rows for run in runs)
         blocks = ((run, one) for run in runs for one in log.blocks_in_turns(run, from_ms, to_ms))
         is_shown = rows > _LONG_ROWS and common.leaves_the_terminal_free(output)
         with common.progress("exporting", rows, is_shown) as advance:

@@ -14,6 +14,7 @@ from flowcomp.output.periods import COLUMNS, LATER_COLUMNS, TEXT_COLUMNS, figure
 from flowcomp.station.core import Station
 from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS
+from flowcomp.store.encoding import Record
 from flowcomp.store.listing import closed_periods
 from flowcomp.store.reader import LogReader
 
@@ -58,15 +59,14 @@ def _of_period(run: str, topic: str, period: Period, fields: dict[str, Any]) -> 
     return Message(f"periods/{_level(run)}/{topic}", fields)
 
 
-def _of_correction(log: LogReader, seq: int, hash: str, body: str) -> Iterator[Message]:
+def _of_correction(log: LogReader, seq: int, hash: str, record: Record) -> Iterator[Message]:
     """For its run, and for each group that it revises."""
-    period, runs = encoding.read_correction(body).period, log.runs()
+    period, runs = encoding.read_correction(record.body).period, log.runs()
     span = (
         EARLIEST_MS if period.kind == "batch" else period.start_ms - 2 * DAY_MS,
         period.end_ms + 1,
     )
-    (own,) = log.sql.execute("SELECT run FROM records WHERE seq = ?", (seq,)).fetchone()
-    for run in (run for run in runs if run.id == own or run.spec.group):
+    for run in (run for run in runs if run.id == record.run or run.spec.group):
         for listed in closed_periods(log, run, period.kind, *span):
             for one in (one for one in listed.revisions if one.record[0] == seq and listed.record):
                 fields = {"record": seq, "hash": hash, "corrects": (listed.record or (0,))[0]}
@@ -81,17 +81,17 @@ def closed(
 
     A log that lacks that record is another, or was put back, so all of it is sent.
     """
-    if not log.sql.execute("SELECT 1 FROM records WHERE seq = ? AND hash = ?", after).fetchone():
-        after = 0, GENESIS
-    query = "SELECT seq, hash, kind, body FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
+    last_seq, last_hash = after
+    if (last := log.record_at(last_seq)) is None or last.hash != last_hash:
+        last_seq, last_hash = 0, GENESIS
     found: list[Message] = []
-    for seq, hash, kind, body in log.sql.execute(query, (after[0], _LOOKED_AT)):
+    for seq, hash, record in log.chain(last_seq, _LOOKED_AT):
         if len(found) >= most:
             break
-        if kind in KINDS:
-            run, period = json.loads(body)["run"], encoding.read_period(body)
-            found.append(_of_period(run, kind, period, {"record": seq, "hash": hash}))
-        elif kind == "correction":
-            found += _of_correction(log, seq, hash, body)
-        after = seq, hash
-    return found, after
+        if record.kind in KINDS:
+            run, period = json.loads(record.body)["run"], encoding.read_period(record.body)
+            found.append(_of_period(run, record.kind, period, {"record": seq, "hash": hash}))
+        elif record.kind == "correction":
+            found += _of_correction(log, seq, hash, record)
+        last_seq, last_hash = seq, hash
+    return found, (last_seq, last_hash)

@@ -45,9 +45,7 @@ def log_stream(log: LogReader, run_name: str | None, setup: Setup | None, tally:
     specs = {hash: log.spec(hash) for hash in log.settings_used(run.id)}
     if setup:
         specs = {hash: _respecified(setup, old, tally) for hash, old in specs.items()}
-    rows, first_ms, last_ms = log.sql.execute(
-        "SELECT sum(rows), min(first_ms), max(last_ms) FROM samples WHERE run = ?", (run.id,)
-    ).fetchone()
+    rows, first_ms, last_ms = log.extent(run.id)
     if not rows:
         raise InputError(f"{log.path} holds no samples of run '{run.name}' yet")
 

@@ -50,9 +50,7 @@ class _Corrected(NamedTuple):
 
 def _corrections_of_runs(log: LogReader, kind: str) -> list[_Corrected]:
     found, latest = [], dict[int, Period]()
-    for (run,) in log.sql.execute(
-        "SELECT DISTINCT run FROM records WHERE kind = 'correction'"
-    ).fetchall():
+    for run in log.corrected_runs():
         for seq, hash, one in (one for one in log.corrections(run) if one[2].period.kind == kind):
             before = latest.get(one.corrects) or log.period_at(one.corrects)[1]
             found.append(_Corrected(run, before, revision_of(seq, hash, one)))

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from itertools import groupby, islice
 from pathlib import Path
@@ -16,7 +16,9 @@ from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding
+from flowcomp.store.backup import check_integrity, copy_log
 from flowcomp.store.contents import GENESIS, Correction, StoredRun
+from flowcomp.store.encoding import Record
 from flowcomp.store.schema import DamagedLogError, is_log, is_read_unlocked, open_for_reading
 
 _BLOCKS_IN_A_TURN = 16
@@ -42,6 +44,22 @@ class SampleBlock(NamedTuple):
     opening: str | None
     columns: dict[str, Floats]
     chunks: list[Chunk]
+
+
+class Extent(NamedTuple):
+    """Of some stored samples."""
+
+    rows: int
+    first_ms: int
+    last_ms: int
+
+
+class Chained(NamedTuple):
+    """A record with its place in the chain."""
+
+    seq: int
+    hash: str
+    record: Record
 
 
 class Event(NamedTuple):
@@ -157,6 +175,68 @@ class LogReader:
                 return
             yield from (block for block in turn if block.first_row < run.state.rows)
             row = turn[-1].first_row + sum(chunk.size for chunk in turn[-1].chunks)
+
+    def extent(self, run: int, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS) -> Extent:
+        """Of the chunks that have rows between two times. With none, all its figures are 0."""
+        found = self.sql.execute(
+            "SELECT sum(rows), min(first_ms), max(last_ms) FROM samples"
+            " WHERE run = ? AND last_ms >= ? AND first_ms < ?",
+            (run, from_ms, to_ms),
+        ).fetchone()
+        return Extent(*(figure or 0 for figure in found))
+
+    def rows_in_all(self) -> int:
+        return int(self.sql.execute("SELECT total(rows) FROM samples").fetchone()[0])
+
+    def first_row_of(self, run: int, seq: int, period: Period) -> int:
+        """Of a block that begins before anything was read that the period, record `seq`, holds."""
+        earlier = self.sql.execute(
+            "SELECT json_extract(body, '$.closed_by_row') FROM records"
+            " WHERE kind = ? AND run = ? AND seq < ? ORDER BY seq DESC",
+            (period.kind, run, seq),
+        ).fetchone()
+        if earlier is None:
+            return 0
+        found = self.sql.execute(
+            "SELECT first_row FROM samples WHERE run = ? AND first_row < ? AND first_ms < ?"
+            " AND opening IS NOT NULL ORDER BY first_row DESC",
+            (run, earlier[0], period.start_ms),
+        ).fetchone()
+        return int(found[0]) if found else 0
+
+    def chain(self, after: int = 0, most: int = -1) -> Iterator[Chained]:
+        """The records that follow record `after`."""
+        rows = self.sql.execute(
+            "SELECT seq, hash, kind, run, time_ms, body FROM records WHERE seq > ?"
+            " ORDER BY seq LIMIT ?",
+            (after, most),
+        )
+        return (Chained(seq, hash, Record(*fields)) for seq, hash, *fields in rows)
+
+    def record_at(self, seq: int) -> Chained | None:
+        return next((one for one in self.chain(seq - 1, 1) if one.seq == seq), None)
+
+    def corrected_runs(self) -> list[int]:
+        query = "SELECT DISTINCT run FROM records WHERE kind = 'correction'"
+        return [run for (run,) in self.sql.execute(query)]
+
+    def back_up(self, target: Path) -> None:
+        self.let_go()  # SQLite copies outside a transaction only
+        copy_log(self.sql, target, as_backup=True)
+
+    def check(self) -> None:
+        """Raises if the file is damaged."""
+        check_integrity(self.sql)
+
+    def take_turns(self, between_rows: Callable[[], None], must_stop: Callable[[], bool]) -> None:
+        """For a reader that shares its process with the cycle."""
+
+        def paced(cursor: object, row: tuple[Any, ...]) -> tuple[Any, ...]:
+            between_rows()
+            return row
+
+        self.sql.row_factory = paced
+        self.sql.set_progress_handler(must_stop, 10_000)
 
     def settings_used(self, run: int) -> list[str]:
         query = "SELECT DISTINCT settings FROM samples WHERE run = ?"

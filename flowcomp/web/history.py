@@ -38,17 +38,15 @@ class History:
         deadline_s = time.monotonic() + MAX_QUERY_S
         rested_s = time.monotonic()
 
-        def paced(cursor: object, row: tuple[Any, ...]) -> tuple[Any, ...]:
+        def rest() -> None:
             """A thread that only brushes the interpreter's lock can starve the cycle of it."""
             nonlocal rested_s
             if time.monotonic() - rested_s > _TURN_S:
                 time.sleep(_TURN_S)
                 rested_s = time.monotonic()
-            return row
 
         with read_log(self._path) as log:
-            log.sql.row_factory = paced
-            log.sql.set_progress_handler(lambda: time.monotonic() > deadline_s, 10_000)
+            log.take_turns(rest, lambda: time.monotonic() > deadline_s)
             return query(log)
 
     async def ask(self, query: Callable[[LogReader], _Result]) -> _Result:
@@ -103,8 +101,8 @@ def archive_csv(log: LogReader, run: StoredRun, kind: str, limit: int) -> str:
 
 def proof(log: LogReader, run: StoredRun, kind: str, seq: int) -> bytes | str:
     """Or why there is none."""
-    query = "SELECT 1 FROM records WHERE seq = ? AND kind = ? AND run = ?"
-    if not log.sql.execute(query, (seq, kind, run.id)).fetchone():
+    found = log.record_at(seq)
+    if found is None or (found.record.kind, found.record.run) != (kind, run.id):
         return f"record {seq} is no {kind} of that run"
     try:
         return make_proof(log, run, seq, MAX_PROOF_ROWS)
@@ -119,8 +117,8 @@ def ticket(log: LogReader, run: StoredRun, kind: str, seq: int | None) -> str | 
         still_open = (period for one in stored for period in open_periods(log, one))
         listed = [Listed(run, period, None, []) for period in still_open if period.kind == kind]
     else:
-        query = "SELECT time_ms FROM records WHERE seq = ?"
-        (start_ms,) = log.sql.execute(query, (seq,)).fetchone() or (0,)
+        chained = log.record_at(seq)
+        start_ms = chained.record.time_ms if chained else 0
         found = closed_periods(log, run, kind, start_ms, start_ms + 1)
         listed = [one for one in found if one.record and one.record[0] == seq]
     name = str(log.setting("name"))
