@@ -21,9 +21,8 @@ def command(db: Path, head: str | None) -> None:
     """Check the hash chain, and recompute all results and totals from the raw readings."""
     if head is not None and not re.fullmatch(r"[\da-fA-F]{16,64}", head):
         raise InputError("--head takes the first 16 to 64 hexadecimal digits of the hash")
-    with read_log(db) as log:
-        with progress("recomputing", log.rows_in_all()) as advance:
-            found = audit(log, head and head.lower(), advance)
+    with read_log(db) as log, progress("recomputing", log.rows_in_all()) as advance:
+        found = audit(log, head and head.lower(), advance)
     for line in found.notes:
         note(f"note: {line}")
     if others := found.fingerprints - {fingerprint()}:

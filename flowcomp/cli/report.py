@@ -1,6 +1,5 @@
 """`flowcomp report`."""
 
-from itertools import pairwise
 from pathlib import Path
 from typing import TextIO
 
@@ -9,102 +8,27 @@ import click
 from flowcomp.cli import common
 from flowcomp.common import dates
 from flowcomp.errors import InputError
-from flowcomp.metering.ledger import totals
-from flowcomp.metering.periods.groups import compared_total
-from flowcomp.metering.periods.record import DIFFERENCE_OF, KINDS, Period
+from flowcomp.metering.ledger.revisions import Listed
+from flowcomp.metering.periods.record import KINDS
 from flowcomp.metering.results import (
-    BY_NAME,
-    FIRST_TOTALS,
-    LATER_TOTALS,
-    Result,
-    amount_name,
     reverse,
-    unresolved,
 )
 from flowcomp.metrology.shown_units import PRESETS
 from flowcomp.output import document, periods
-from flowcomp.output.display import Display
 from flowcomp.output.events import describe_event
 from flowcomp.output.files import csv_cell, csv_line, open_output
+from flowcomp.output.period_table import missing_amounts, write_table
 from flowcomp.output.template import render
-from flowcomp.store.listing import Listed, closed_periods, open_periods, tickets, units_of
+from flowcomp.output.ticket import tickets
+from flowcomp.store.listing import closed_periods, open_periods, units_of
 from flowcomp.store.reader import LogReader, read_log
-
-_MEANS = ["temperature_C", "pressure_gauge_MPa", "density_line_kg_m3"]
-
-
-def _header(display: Display, shown: list[Result]) -> tuple[str, ...]:
-    columns = (*shown, *map(BY_NAME.__getitem__, _MEANS))
-    names = (display.column(amount_name(result.name), result.unit) for result in columns)
-    return ("run", "from", "to", *names, "flowing_s", "gap_s", "flags")
-
-
-def _table_row(
-    listed: Listed, period: Period, title: str, display: Display, shown: list[Result]
-) -> list[str]:
-    period = display.period(period)
-    found = periods.figures(period, listed.run.name, listed.run.spec.timezone, decimals=3)
-    flags = found["status_text"]
-    for name in period.quantities:
-        for total in (unresolved(name), reverse(unresolved(name))):
-            if amount := period.amount(total):
-                column = display.column(amount_name(total), BY_NAME[name].unit)
-                flags += f" ({column} {totals.to_text(amount, 3)})"
-    if period.terms and (name := DIFFERENCE_OF[compared_total(period.terms)]) in found:
-        flags += f" ({name} {float(found[name]):+.4f})"
-    product = found["product"] if period.terms and period.terms.product else ""
-    return [
-        " ".join(filter(None, (title, found["batch"], product))),
-        found["time"],
-        found["end"] if listed.record else "(still open)",
-        *(found.get(amount_name(result.name), "") for result in shown),
-        *(
-            f"{display.value(float(found[name]), BY_NAME[name].unit):.6g}" if name in found else ""
-            for name in _MEANS
-        ),
-        *("" if period.parts else f"{seconds:.0f}" for seconds in (period.flowing_s, period.gap_s)),
-        flags,
-    ]
 
 
 def _write_table(file: TextIO, listed: list[Listed], units: dict[str, str]) -> None:
-    """Runs that are shown in other units get a table of their own."""
     kept = {name for one in listed for name in one.period.quantities}
-    shown = [*FIRST_TOTALS, *(result for result in LATER_TOTALS if result.name in kept)]
-    tables = {} if listed else {_header(Display.of(units, True), shown): list[list[str]]()}
-    corrections: dict[tuple[tuple[str, ...], str], totals.Totals] = {}
-    for one in common.tracked("laying out", listed):
-        display = Display.for_period(units, one.period)
-        rows = tables.setdefault(header := _header(display, shown), [])
-        rows.append(_table_row(one, one.period, one.run.name, display, shown))
-        for revision in one.revisions:
-            rows.append(_table_row(one, revision.period, "  revised", display, shown))
-            rows[-1][-1] += f" (revision {revision.number} by {revision.by}: {revision.reason})"
-        if last := one.last_revision:
-            moved = display.totals(totals.minus(last.period.closing, one.period.closing))
-            key = header, one.run.name
-            corrections[key] = totals.plus(corrections.get(key, {}), moved)
-    for (header, name), moved in corrections.items():
-        amounts = [totals.to_text(moved.get(result.name, 0), 3) for result in shown]
-        tables[header].append([name, "(all corrections)", "", *amounts, *[""] * (len(_MEANS) + 3)])
-    for header, rows in tables.items():
-        common.print_table([header, *rows], range(3, len(header) - 1), file)
+    write_table(file, common.tracked("laying out", listed), kept, units)
     if any(one.period.amount(reverse(name)) for one in listed for name in one.period.quantities):
         common.note("note: this is forward flow; the CSV and the tickets have the reverse flow too")
-
-
-def _note_what_is_missing(listed: list[Listed]) -> None:
-    """As after a restore, whose totals went on beyond the records of the copy."""
-    for before, after in pairwise(listed):
-        opening, closing, run = after.period.opening, before.period.closing, after.run
-        is_apart = any(opening.get(n, 0) != closing.get(n, 0) for n in after.period.quantities)
-        if before.run is run and is_apart:
-            times = (before.period.end_ms, after.period.start_ms)
-            start, end = (dates.iso(time_ms, run.spec.timezone) for time_ms in times)
-            common.note(
-                f"warning: {run.name}: the totals moved between {start} and {end}, "
-                f"and no {after.period.kind} holds that; 'flowcomp audit' says why"
-            )
 
 
 def _units(log: LogReader, preset: str | None) -> dict[str, str]:
@@ -179,7 +103,7 @@ def command(
     with read_log(db) as log, open_output(output, [db, *filter(None, [template])]) as file:
         runs = log.runs_named(run_name)
         zone = runs[0].spec.timezone if runs else "UTC"
-        span = common.time_span(since, until, zone)
+        from_ms, to_ms = span = common.time_span(since, until, zone)
         if events:
             _write_events(file, log, run_name, span, zone, form)
             return
@@ -187,13 +111,11 @@ def command(
         for run in runs:
             with common.progress(f"reading {run.name}", None):
                 listed += closed_periods(log, run, kind, *span)
-            listed += [
-                Listed(run, period, None, [])
-                for period in open_periods(log, run)
-                if period.kind == kind and span[0] <= period.start_ms < span[1]
-                if with_open or form == "text"
-            ]
-        _note_what_is_missing(listed)
+            if with_open or form == "text":
+                still_open = open_periods(log, run, kind)
+                listed += [one for one in still_open if from_ms <= one.period.start_ms < to_ms]
+        for warning in missing_amounts(listed):
+            common.note(f"warning: {warning}")
         listed = [one for one in listed if number in (None, one.period.batch)]
         units = _units(log, preset) if form != "csv" else {}
         log.let_go()
@@ -203,8 +125,9 @@ def command(
         elif form == "csv":
             periods.write_header(file)
             for one in common.tracked("writing", listed, common.leaves_the_terminal_free(output)):
-                zone, revision = one.run.spec.timezone, one.last_revision
-                periods.write_period(file, one.period, one.run.name, zone, revision=revision)
+                periods.write_period(
+                    file, one.period, one.run, one.zone, revision=one.last_revision
+                )
             if not listed:
                 common.note(nothing)
         elif listed:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, TextIO
+from typing import TextIO
 
 from flowcomp.common import dates
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.counter_balance import Balance
+from flowcomp.metering.ledger.revisions import Revision
 from flowcomp.metering.periods.record import DIFFERENCE_OF, UNCOVERED, Period
 from flowcomp.metering.results import (
     AVERAGED,
@@ -106,19 +107,6 @@ def figures(period: Period, run: str, zone: str, decimals: int = 9) -> dict[str,
     return found | {
         n: f"{mean:.12g}" for n, mean in period.averages.items() if not math.isnan(mean)
     }
-
-
-class Revision(NamedTuple):
-    """A correction of a period, as reports show it."""
-
-    number: int
-    by: str
-    reason: str
-    made_ms: int
-    changes: list[str]
-    is_adjusted: bool  # its amount was given, not recomputed
-    period: Period
-    record: tuple[int, str]  # its number and hash in the chain
 
 
 def revised_figures(revision: Revision, zone: str) -> dict[str, str]:

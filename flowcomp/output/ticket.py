@@ -1,10 +1,12 @@
 """The figures of a ticket for one hour, day or batch, as text for a template to lay out."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from flowcomp.common import dates
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.revisions import Listed, Revision
 from flowcomp.metering.meters import differential
 from flowcomp.metering.periods.record import DIFFERENCE_OF, INTERPOLATED, Period, lasting
 from flowcomp.metering.results import (
@@ -28,7 +30,7 @@ from flowcomp.metrology.meters.gost8586 import UNCONFIRMED
 from flowcomp.metrology.units import Kind
 from flowcomp.output import uncertainty
 from flowcomp.output.display import Display
-from flowcomp.output.periods import TEXT_COLUMNS, Revision, figures
+from flowcomp.output.periods import TEXT_COLUMNS, figures
 
 NOT_STATED = "not stated"
 _DIGITS = 9  # of a mean, so that the sums come out to about the last digit of a quantity
@@ -295,3 +297,13 @@ def ticket(
         },
         "revised_by": revised_by and revised_by.number,
     }
+
+
+def tickets(
+    station: str, listed: Iterable[Listed], units: dict[str, str]
+) -> Iterator[dict[str, Any]]:
+    """Each original, and after it each of its revisions."""
+    for one in listed:
+        for revision in (None, *one.revisions):
+            later = one.last_revision if revision is not one.last_revision else None
+            yield ticket(station, one.run, one.zone, one.period, one.record, revision, later, units)

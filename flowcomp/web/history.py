@@ -16,8 +16,9 @@ from flowcomp.errors import InputError, JobError
 from flowcomp.output import periods
 from flowcomp.output.events import describe_event
 from flowcomp.output.template import render
+from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.listing import Listed, closed_periods, open_periods, tickets, units_of
+from flowcomp.store.listing import closed_periods, open_periods, units_of
 from flowcomp.store.reader import LogReader, read_log
 
 _Result = TypeVar("_Result")
@@ -114,8 +115,7 @@ def ticket(log: LogReader, run: StoredRun, kind: str, seq: int | None) -> str | 
     """With no record, that of the open period."""
     if seq is None:
         stored = (one for one in log.runs() if one.id == run.id)
-        still_open = (period for one in stored for period in open_periods(log, one))
-        listed = [Listed(run, period, None, []) for period in still_open if period.kind == kind]
+        listed = [period for one in stored for period in open_periods(log, one, kind)]
     else:
         chained = log.record_at(seq)
         start_ms = chained.record.time_ms if chained else 0

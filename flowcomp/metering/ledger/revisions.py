@@ -1,0 +1,76 @@
+"""A period's revisions, and how a run's correction revises its groups."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from flowcomp.metering.ledger.totals import minus, plus
+from flowcomp.metering.periods import groups
+from flowcomp.metering.periods.record import Period
+from flowcomp.metering.status import Status
+
+
+class Revision(NamedTuple):
+    """A correction of a period, as reports show it."""
+
+    number: int
+    by: str
+    reason: str
+    made_ms: int
+    changes: list[str]
+    is_adjusted: bool  # its amount was given, not recomputed
+    period: Period
+    record: tuple[int, str]  # its number and hash in the chain
+
+
+class Listed(NamedTuple):
+    """A period as reports list it."""
+
+    run: str
+    zone: str  # the run's, for a period that has none of its own
+    period: Period
+    record: tuple[int, str] | None  # its number and hash in the chain; an open period has none
+    revisions: list[Revision]
+
+    @property
+    def last_revision(self) -> Revision | None:
+        return self.revisions[-1] if self.revisions else None
+
+
+class Corrected(NamedTuple):
+    run: int
+    before: Period  # the original, or its revision before this
+    revision: Revision
+
+
+def group_revisions(period: Period, corrections: list[Corrected]) -> list[Revision]:
+    """A run's correction revises its groups' periods of the same kind."""
+    revisions: list[Revision] = []
+    parts, original = {part.member.run: part for part in period.parts}, period
+    for run, before, revision in corrections:
+        if run not in parts or not (
+            original.terms and before.start_ms < period.end_ms and period.start_ms < before.end_ms
+        ):
+            continue
+        part, ours = parts[run], next(one for one in original.parts if one.member.run == run)
+        changes = [f"to {part.member.name}, {change}" for change in revision.changes]
+        is_within = (
+            all(
+                ours.opening.get(name, 0) <= before.opening.get(name, 0)
+                for name in period.quantities
+            )
+            and before.end_ms <= period.end_ms
+        )
+        if is_within:
+            moved = groups.kept(original.terms, minus(revision.period.closing, before.closing))
+            parts[run] = replace(part, closing=plus(part.closing, moved))
+        else:
+            why = "NOT in these amounts, as only a part of that period is the group's"
+            revision = revision._replace(reason=f"{revision.reason} ({why})")
+            period = replace(period, status=period.status | int(Status.GROUP_INEXACT))
+        period = groups.record(
+            replace(period, parts=tuple(parts.values())), original.terms, period.opening
+        )
+        revisions.append(
+            revision._replace(number=len(revisions) + 1, changes=changes, period=period)
+        )
+    return revisions
