@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.measure import processor_s, resident_MB, stolen_s, temporary_rig
-from tests.desk import MadeUpMachine, make_log
+from tests.bench import MadeUpMachine, make_log
 from tests.releases.release_1 import COMMIT
 from tests.rig import POINTS, ROOT, SKID, Client, oil_run
 

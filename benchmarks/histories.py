@@ -11,8 +11,8 @@ from pathlib import Path
 
 import click
 
-from tests.simulation.scenes import history
-from tests.simulation.trial import trial
+from tests.histories.scenes import history
+from tests.histories.trial import trial
 
 _SEEDS_LISTED = 30
 

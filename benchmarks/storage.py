@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.measure import field, temporary_rig
 from flowcomp.store import recovery
-from tests.desk import Desk
+from tests.bench import SkidBench
 from tests.rig import oil_run
 
 RUNS = {
@@ -25,14 +25,14 @@ RUNS = {
 
 
 async def play_a_day(folder, run):
-    desk, rng = Desk(folder, runs={"run": run}), np.random.default_rng(1)
+    bench, rng = SkidBench(folder, runs={"run": run}), np.random.default_rng(1)
     noisy = rng.normal([30, 2, 400, 850], [0.05, 0.005, 2, 0.05], (86400, 4))
     for second, row in enumerate(noisy.astype(np.float32).tolist()):
-        desk.cycle(**dict(zip(("t", "p", "q", "rho"), row, strict=True)))
+        bench.cycle(**dict(zip(("t", "p", "q", "rho"), row, strict=True)))
         if second % 5 == 4:
-            await desk.station.log.flush()
-    await desk.close()
-    return desk
+            await bench.station.log.flush()
+    await bench.close()
+    return bench
 
 
 def lengthen(db, days):
@@ -54,17 +54,17 @@ def opening_ms(db):
 for name, run in RUNS.items():
     with temporary_rig() as rig:
         before = field(os.getpid(), "io", "write_bytes")
-        desk = asyncio.run(play_a_day(rig.folder, run))
+        bench = asyncio.run(play_a_day(rig.folder, run))
         written_MB = (field(os.getpid(), "io", "write_bytes") - before) / 1e6
-        grown_MB = desk.db.stat().st_size / 1e6
+        grown_MB = bench.db.stat().st_size / 1e6
         print(
             f"{name}: {written_MB:.0f} MB written (target 300), {grown_MB:.1f} MB grown"
             + " (target 10)" * (name == "oil")
         )
         if name == "oil":
-            short_ms = opening_ms(desk.db)
-            lengthen(desk.db, 90)
+            short_ms = opening_ms(bench.db)
+            lengthen(bench.db, 90)
             print(
                 f"  opening the log: {short_ms:.1f} ms after a day, "
-                f"{opening_ms(desk.db):.1f} after 90"
+                f"{opening_ms(bench.db):.1f} after 90"
             )

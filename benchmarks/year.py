@@ -10,7 +10,7 @@ from benchmarks.measure import run_measured, temporary_rig
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.store.reader import read_log
 from flowcomp.store.trends import trend
-from tests.desk import Desk
+from tests.bench import SkidBench
 from tests.rig import FLOWCOMP, oil_run
 
 DAY_S = 86_400
@@ -25,11 +25,11 @@ INPUTS = {
 async def play(folder, days, kept_days):
     """In blocks of five minutes. What will be pruned has a row a minute, a day at a time."""
     run = oil_run(max_gap="2 min", inputs={"water": "0.3 %"})
-    desk, rng = (
-        Desk(folder, runs={"oil": run}, log={"keep": f"{kept_days} d"}),
+    bench, rng = (
+        SkidBench(folder, runs={"oil": run}, log={"keep": f"{kept_days} d"}),
         np.random.default_rng(1),
     )
-    station, machine = desk.station, desk.machine
+    station, machine = bench.station, bench.machine
     coarse = [(60, DAY_S)] * (int(days - kept_days) - 1)
     for block, (step_s, span_s) in enumerate([*coarse, *[(1, 300)] * (288 * (kept_days + 1))]):
         steps_ms, now_s = 1000 * np.arange(step_s, span_s + 1, step_s), machine.monotonic_s()
@@ -42,25 +42,25 @@ async def play(folder, days, kept_days):
         station.take_rows(station.runs["oil"], Readings(*times, 0 * steps_ms, 0 * steps_ms, noisy))
         if step_s > 1 or block % 12 == 0:
             await station.log.flush()
-    await desk.close()
-    return desk
+    await bench.close()
+    return bench
 
 
-def measure(desk):
+def measure(bench):
     def command(*words):
         return run_measured([*FLOWCOMP, *words], subprocess.DEVNULL, subprocess.DEVNULL)
 
     proof, day = (
-        desk.folder / "proof",
-        time.strftime("%F", time.gmtime(desk.machine.wall_ms / 1000 - 2 * DAY_S)),
+        bench.folder / "proof",
+        time.strftime("%F", time.gmtime(bench.machine.wall_ms / 1000 - 2 * DAY_S)),
     )
     found = {
-        "audit": command("audit", desk.db),
+        "audit": command("audit", bench.db),
         **{
-            f"hours as {form}": command("report", desk.db, "--format", form)
+            f"hours as {form}": command("report", bench.db, "--format", form)
             for form in ("text", "csv", "html")
         },
-        "a day's proof": command("proof", desk.db, "--period", "day", "--at", day, "-o", proof),
+        "a day's proof": command("proof", bench.db, "--period", "day", "--at", day, "-o", proof),
         f"verifying its {proof.stat().st_size / 1e6:.1f} MB": command("verify", proof),
     }
     for name, span_s in (
@@ -69,8 +69,8 @@ def measure(desk):
         ("week", 7 * DAY_S),
         ("month", 31 * DAY_S),
     ):
-        with read_log(desk.db) as log:
-            began_s, to_ms = time.perf_counter(), desk.machine.wall_ms
+        with read_log(bench.db) as log:
+            began_s, to_ms = time.perf_counter(), bench.machine.wall_ms
             trend(log, 1, to_ms - 1000 * span_s, to_ms, 1000, fit=True)
             found[f"trend of the {name}"] = time.perf_counter() - began_s, 0
     return found
@@ -80,9 +80,9 @@ if __name__ == "__main__":
     results = []
     for days, kept_days in ((36.5, 9), (365, 90)):
         with temporary_rig() as rig:
-            desk = asyncio.run(play(rig.folder, days, kept_days))
-            print(f"{days} days: {desk.db.stat().st_size / 1e6:.0f} MB", flush=True)
-            results.append(measure(desk))
+            bench = asyncio.run(play(rig.folder, days, kept_days))
+            print(f"{days} days: {bench.db.stat().st_size / 1e6:.0f} MB", flush=True)
+            results.append(measure(bench))
     for name, (short_s, _), (long_s, MB) in zip(
         results[1], *(r.values() for r in results), strict=True
     ):

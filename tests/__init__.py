@@ -1,1 +1,1 @@
-"""The tests mirror the package. `rig` runs real processes; `desk` feeds the core directly."""
+"""The tests mirror the package. `rig` runs real processes; `bench` feeds the core directly."""

@@ -15,7 +15,7 @@ import pytest
 from firmware_sim.scenario import load_scenario
 from flowcomp.cli import group
 from flowcomp.config.loader import load_config
-from tests.desk import make_log
+from tests.bench import make_log
 from tests.rig import ROOT, free_port
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,7 +8,7 @@ import pytest
 
 from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS
-from tests.desk import make_log
+from tests.bench import make_log
 from tests.rig import oil_run, table
 
 

@@ -18,11 +18,11 @@ from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.station.operator import Author, Which
 from flowcomp.store import encoding
-from tests.accounting.test_station import RUN, Site
 from tests.audit.test_audit import edit
-from tests.desk import Desk, MadeUpMachine, make_log
+from tests.bench import MadeUpMachine, SkidBench, make_log
 from tests.releases import release_1
 from tests.rig import FLOWCOMP, oil_run, table
+from tests.station.test_station import RUN, Site
 
 RUNS = {"oil": RUN, "other": oil_run(2)}
 
@@ -35,14 +35,14 @@ def killed(tmp_path_factory):
         site = Site(tmp_path_factory.mktemp("log"), None, runs=RUNS, log={"keep": "40 min"})
         for part in range(70):
             site.cycles(12, 5)
-            await site.desk.station.log.flush()
+            await site.bench.station.log.flush()
             if part in (40, 50, 60):
-                await site.desk.enter(BatchEnd() if part != 60 else Constants({"water": 3.0}))
+                await site.bench.enter(BatchEnd() if part != 60 else Constants({"water": 3.0}))
         job = Which("batch", 2), Adjustment(meter_factor=1.01), Author("the test", "A", "B")
-        await site.desk.operator.correct(site.desk.station.runs["oil"], *job)
+        await site.bench.operator.correct(site.bench.station.runs["oil"], *job)
         site.cycles(3, 5)
-        await site.desk.station.log.flush()
-        await site.desk.kill()
+        await site.bench.station.log.flush()
+        await site.bench.kill()
         return site.db
 
     return asyncio.run(main())
@@ -163,25 +163,25 @@ async def test_a_daemon_does_not_launder_an_edit_made_while_it_was_stopped(
         )
     machine = MadeUpMachine()
     machine.wait(5000)
-    desk = Desk(tmp_path, machine, runs=RUNS)
-    desk.cycle()
-    await desk.close()
+    bench = SkidBench(tmp_path, machine, runs=RUNS)
+    bench.cycle()
+    await bench.close()
     assert "run 'o" in cli("audit", db, exits=1).stderr
 
 
 async def test_totals_raised_in_the_copy_are_stated_and_their_periods_flagged(cli, tmp_path):
     site = Site(tmp_path, cli)
     site.cycles(11)
-    await site.desk.close()
+    await site.bench.close()
     copy = json.loads(Path(f"{site.db}.totals").read_text())
     copy["runs"][0]["state"]["rows"] += 1
     copy["runs"][0]["state"]["totals"]["mass_total_kg"] += 500_000 * 10**15
     Path(f"{site.db}.totals").write_text(json.dumps(copy))
     site.start()
     site.cycles(5)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.cycles(5)
-    await site.desk.close()
+    await site.bench.close()
     verdict = cli("audit", site.db, exits=None).output
     assert "batch 1: no readings explain mass_kg 500000.000" in verdict
     batches = table(cli("report", site.db, "--period", "batch", "--format", "csv", "--open").stdout)

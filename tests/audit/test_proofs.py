@@ -21,7 +21,7 @@ from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.settings.operator_entries import BatchEnd
 from flowcomp.station.operator import Author, Which
 from flowcomp.store.reader import read_log
-from tests.desk import START_MS, Desk, MadeUpMachine
+from tests.bench import START_MS, MadeUpMachine, SkidBench
 from tests.metering.test_uncertainty import stating
 from tests.rig import oil_run, table
 
@@ -32,11 +32,11 @@ RUNS = {
 }
 
 
-async def pump(desk, cycles, seconds=10):
+async def pump(bench, cycles, seconds=10):
     for _ in range(cycles):
-        wave, count = np.sin(desk.machine.wall_ms / 2e6), (desk.machine.wall_ms - START_MS) // 2
-        desk.cycle(seconds, t=30 + 5 * wave, rho=850 - 3 * wave, n=count % 2**32)
-    await desk.station.log.flush()
+        wave, count = np.sin(bench.machine.wall_ms / 2e6), (bench.machine.wall_ms - START_MS) // 2
+        bench.cycle(seconds, t=30 + 5 * wave, rho=850 - 3 * wave, n=count % 2**32)
+    await bench.station.log.flush()
 
 
 @pytest.fixture(scope="module")
@@ -46,15 +46,15 @@ def db(tmp_path_factory):
     async def main(folder):
         machine = MadeUpMachine(START_MS + 22 * 3_600_000)
         for cycles in (60, 420, 300):
-            desk = Desk(folder, machine, runs=RUNS, web=WEB)
-            await pump(desk, cycles)
-            await desk.enter(BatchEnd())
-            await pump(desk, 3)
+            bench = SkidBench(folder, machine, runs=RUNS, web=WEB)
+            await pump(bench, cycles)
+            await bench.enter(BatchEnd())
+            await pump(bench, 3)
             if cycles == 420:
                 job = Which("batch", 1), Adjustment(values={"water": 0.4}), Author("", "A", "lab")
-                await desk.operator.correct(desk.station.runs["oil"], *job)
-            await desk.close()
-        return desk.db
+                await bench.operator.correct(bench.station.runs["oil"], *job)
+            await bench.close()
+        return bench.db
 
     return asyncio.run(main(tmp_path_factory.mktemp("station")))
 
@@ -124,14 +124,14 @@ def test_proofs_show_whether_they_join_up(prove, cli):
 async def test_a_history_that_replaces_another_is_shown_up(db, prove, cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("again")
     shutil.copy(f"{db}.key", folder)
-    desk = Desk(
+    bench = SkidBench(
         folder, MadeUpMachine(START_MS + 22 * 3_600_000), runs=RUNS, station={"name": "Renamed"}
     )
-    await pump(desk, 50)
-    await desk.enter(BatchEnd())
-    await pump(desk, 1)
-    await desk.close()
-    both = prove("batch", 1), prove("batch", 1, desk.db)
+    await pump(bench, 50)
+    await bench.enter(BatchEnd())
+    await pump(bench, 1)
+    await bench.close()
+    both = prove("batch", 1), prove("batch", 1, bench.db)
     assert "cannot both be true" in cli("verify", *both, exits=1).stdout
     assert "cannot both be true" in cli("verify", both[1], prove("batch", 2), exits=1).stdout
 
@@ -227,17 +227,17 @@ def test_the_manual_is_enough_to_check_the_signature_and_the_readings(prove):
 async def test_a_run_that_was_changed_and_then_removed_is_still_proved(
     tmp_path_factory, prove, cli
 ):
-    desk = Desk(tmp_path_factory.mktemp("changes"), runs=RUNS)
+    bench = SkidBench(tmp_path_factory.mktemp("changes"), runs=RUNS)
     for change in ({"meter_factor": 1.01}, {"base_temperature": "15 degC"}, None):
-        await pump(desk, 40)
-        desk.reload(
-            desk.config(
+        await pump(bench, 40)
+        bench.reload(
+            bench.config(
                 runs={"oil": RUNS["oil"] | change} if change else {"neighbour": RUNS["neighbour"]}
             )
         )
-    await pump(desk, 2)
-    await desk.close()
-    assert "join up" in cli("verify", *(prove("batch", n, desk.db) for n in (1, 2))).stdout
+    await pump(bench, 2)
+    await bench.close()
+    assert "join up" in cli("verify", *(prove("batch", n, bench.db) for n in (1, 2))).stdout
 
 
 def test_the_key_is_the_users_alone_and_in_no_log_or_backup(db, cli, tmp_path):
@@ -255,17 +255,17 @@ def test_the_key_is_the_users_alone_and_in_no_log_or_backup(db, cli, tmp_path):
 async def test_a_lost_key_is_an_event_and_metering_goes_on(tmp_path, cli, fate):
     machine, path = MadeUpMachine(), tmp_path / "station.db.key"
     for start in range(2):
-        desk = Desk(tmp_path, machine)
-        await desk.run(5)
-        await desk.enter(BatchEnd())
-        await desk.run(2)
-        await desk.close()
+        bench = SkidBench(tmp_path, machine)
+        await bench.run(5)
+        await bench.enter(BatchEnd())
+        await bench.run(2)
+        await bench.close()
         if not start:
             path.unlink()
             {"lost": int, "damaged": lambda: path.write_bytes(b"\xff"), "unwritable": path.mkdir}[
                 fate
             ]()
-    with read_log(desk.db) as log:
+    with read_log(bench.db) as log:
         events = [event.name for event in log.events() if "key" in event.name]
     assert events == ["key_made", "key_replaced", *["key_not_saved"] * (fate == "unwritable")]
-    assert cli("audit", desk.db).stdout.count("1 record(s) signed by") == 2
+    assert cli("audit", bench.db).stdout.count("1 record(s) signed by") == 2

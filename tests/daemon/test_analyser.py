@@ -16,8 +16,8 @@ from flowcomp.field.decode import Reading
 from flowcomp.metering.inputs.gas_analysis import analysis_held
 from flowcomp.metering.settings.operator_entries import Composition
 from flowcomp.metering.status import names
+from tests.bench import Bench, MadeUpMachine
 from tests.daemon.gas_day import energy_MJ_s
-from tests.desk import Bench, MadeUpMachine
 from tests.rig import ROOT, save, table, until
 
 EXAMPLE = yaml.safe_load((ROOT / "configs/orifice.yaml").read_text())

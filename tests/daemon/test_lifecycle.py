@@ -7,8 +7,8 @@ import pytest
 
 from flowcomp.station.alarms import StationStatus
 from flowcomp.station.events import BURST
+from tests.bench import SkidBench
 from tests.daemon.kills import kill_repeatedly
-from tests.desk import Desk
 from tests.rig import ROOT, Client, free_port, oil_run, system_program, table
 
 
@@ -54,34 +54,34 @@ def test_a_reload_keeps_totals_and_a_bad_one_is_refused(rig, cli):
 
 
 async def test_a_boot_in_1970_and_the_step_that_follows(tmp_path, cli):
-    desk = Desk(tmp_path)
-    await desk.run(5)
-    await desk.close()
-    machine, true_ms = desk.machine, desk.machine.wall_ms + 7_200_000
+    bench = SkidBench(tmp_path)
+    await bench.run(5)
+    await bench.close()
+    machine, true_ms = bench.machine, bench.machine.wall_ms + 7_200_000
     machine.reboot()
     machine.wall_ms = 30_000
-    desk = Desk(tmp_path, machine)
-    desk.cycle(q=0)
-    assert desk.station.status & StationStatus.CLOCK_UNSET
+    bench = SkidBench(tmp_path, machine)
+    bench.cycle(q=0)
+    assert bench.station.status & StationStatus.CLOCK_UNSET
     machine.wall_ms = true_ms
-    desk.cycle(q=0)
-    assert not desk.station.status & StationStatus.CLOCK_UNSET
-    await desk.close()
-    hours = table(cli("report", desk.db, "--format", "csv").stdout)
+    bench.cycle(q=0)
+    assert not bench.station.status & StationStatus.CLOCK_UNSET
+    await bench.close()
+    hours = table(cli("report", bench.db, "--format", "csv").stdout)
     assert [hour["time"][:4] for hour in hours] == ["2026", "2026"]  # none is filed under 1970
     assert hours[0]["volume_total_m3"] == hours[1]["volume_total_m3"]
     assert "clock_unset" in hours[1]["status_text"]
-    assert "the clock was stepped" in cli("report", desk.db, "--events").stdout
-    assert "is sound" in cli("audit", desk.db).stdout
+    assert "the clock was stepped" in cli("report", bench.db, "--events").stdout
+    assert "is sound" in cli("audit", bench.db).stdout
 
 
 async def test_a_chattering_alarm_crowds_nothing_out(tmp_path, cli):
-    desk = Desk(tmp_path)
+    bench = SkidBench(tmp_path)
     for index in range(400):
-        desk.cycle(rho=float("nan") if index % 2 else 850.0)
-    desk.cycle(p=float("nan"))
-    await desk.close()
-    events = cli("report", desk.db, "--events").stdout
+        bench.cycle(rho=float("nan") if index % 2 else 850.0)
+    bench.cycle(p=float("nan"))
+    await bench.close()
+    events = cli("report", bench.db, "--events").stdout
     assert events.count("density_failed") == BURST + 2
     assert "the last of 390 held back" in events
     assert "alarm pressure_failed" in events

@@ -10,7 +10,7 @@ from paho.mqtt import client as paho
 
 from flowcomp.store.reader import read_log
 from tests.rig import free_port, oil_run, system_program, until
-from tests.web.test_desk import certificate
+from tests.web.test_entries import certificate
 
 
 class Broker:

@@ -21,7 +21,7 @@ from flowcomp.errors import JobError
 from flowcomp.station.alarms import StationStatus
 from flowcomp.store import mounts
 from flowcomp.web.server import MAX_CONNECTIONS
-from tests.desk import Desk, make_log
+from tests.bench import SkidBench, make_log
 from tests.releases.story import BATCH_END, WATER
 from tests.rig import free_port, oil_run, table, until
 
@@ -81,37 +81,37 @@ async def test_no_log_is_begun_on_an_empty_mount_point(tmp_path, monkeypatch, kn
     else:
         monkeypatch.setattr(mounts, "REMOVABLE", [disk])
     with pytest.raises(JobError, match="mount it"):
-        Desk(tmp_path, log={"path": "my disk/flowcomp/station.db"})
+        SkidBench(tmp_path, log={"path": "my disk/flowcomp/station.db"})
     assert not list(disk.iterdir())
     monkeypatch.setattr(os.path, "ismount", lambda place: place == disk)
-    await Desk(tmp_path, log={"path": "my disk/flowcomp/station.db"}).close()
+    await SkidBench(tmp_path, log={"path": "my disk/flowcomp/station.db"}).close()
 
 
 async def test_a_paused_export_does_not_make_the_wal_grow(tmp_path, rig, cli):
-    desk = Desk(tmp_path)
-    await desk.run(1500, 5, flush_every=100)
-    before = cli("export", desk.db).stdout
+    bench = SkidBench(tmp_path)
+    await bench.run(1500, 5, flush_every=100)
+    before = cli("export", bench.db).stdout
     export = rig.spawn(
-        [sys.executable, "-m", "flowcomp", "export", desk.db], stdout=subprocess.PIPE
+        [sys.executable, "-m", "flowcomp", "export", bench.db], stdout=subprocess.PIPE
     )
     start = export.stdout.read(10_000)
-    await desk.run(20, 5, flush_every=1)
-    with contextlib.closing(sqlite3.connect(desk.db, timeout=0)) as sql:
+    await bench.run(20, 5, flush_every=1)
+    with contextlib.closing(sqlite3.connect(bench.db, timeout=0)) as sql:
         assert sql.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone() == (0, 0, 0)
     printed = start + export.stdout.read()
     assert printed.decode().startswith(before)
-    await desk.close()
+    await bench.close()
 
 
 async def test_a_lower_max_size_frees_the_disk_and_counts_the_wal(tmp_path, cli):
-    desk = Desk(tmp_path)
-    await desk.run(3000, 5, flush_every=100)
-    desk.reload(desk.config(log={"max_size": "200 kB"}))
+    bench = SkidBench(tmp_path)
+    await bench.run(3000, 5, flush_every=100)
+    bench.reload(bench.config(log={"max_size": "200 kB"}))
     assert sum(file.stat().st_size for file in tmp_path.glob("station.db*")) > 500_000
-    await desk.run(200, 5, flush_every=5)
+    await bench.run(200, 5, flush_every=5)
     assert sum(file.stat().st_size for file in tmp_path.glob("station.db*")) < 300_000
-    await desk.close()
-    assert "is sound" in cli("audit", desk.db).stdout
+    await bench.close()
+    assert "is sound" in cli("audit", bench.db).stdout
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as two users")

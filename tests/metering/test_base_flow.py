@@ -5,7 +5,7 @@ from CoolProp.CoolProp import PropsSI
 from pytest import approx
 
 from flowcomp.config.document import ConfigError
-from tests.desk import Desk
+from tests.bench import SkidBench
 from tests.rig import POINTS, table
 
 NORMAL = "0 degC, 101.325 kPa(a)"
@@ -22,18 +22,18 @@ def station(point, **keys):
 
 @pytest.mark.parametrize("point", ["q", "n"])
 async def test_mass_and_line_volume_are_derived_from_it(cli, tmp_path, point):
-    desk = Desk(tmp_path, **station(point, flow_base=NORMAL))
+    bench = SkidBench(tmp_path, **station(point, flow_base=NORMAL))
     for second in range(101):
-        desk.cycle(t=30.0, p=2.0, q=3600.0, n=500.0 + second)
-    await desk.close()
-    hour = table(cli("report", desk.db, "--format", "csv", "--open").stdout)[0]
+        bench.cycle(t=30.0, p=2.0, q=3600.0, n=500.0 + second)
+    await bench.close()
+    hour = table(cli("report", bench.db, "--format", "csv", "--open").stdout)[0]
     states = ((273.15, 101_325), (293.15, 101_325), (303.15, 2_101_325))
     normal, base, line = (PropsSI("D", "T", kelvin, "P", Pa, "Xenon") for kelvin, Pa in states)
     found = [float(hour[name]) for name in ("mass_kg", "base_volume_m3", "volume_m3")]
     assert found == approx([100 * normal, 100 * normal / base, 100 * normal / line], rel=1e-4)
-    cli("audit", desk.db)
+    cli("audit", bench.db)
 
 
 async def test_its_base_must_be_stated(tmp_path):
     with pytest.raises(ConfigError, match="flow_base"):
-        Desk(tmp_path, **station("q"))
+        SkidBench(tmp_path, **station("q"))

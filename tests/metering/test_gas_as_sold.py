@@ -22,7 +22,7 @@ from flowcomp.scada.registers import unpack
 from flowcomp.station.entry_parser import parse
 from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
-from tests.desk import Desk, flags, make_spec, readings, run_rows, totals_of
+from tests.bench import SkidBench, flags, make_spec, readings, run_rows, totals_of
 from tests.metrology.test_gas_as_sold import GULF, RICH
 from tests.rig import POINTS, table
 
@@ -65,18 +65,18 @@ def skid(**keys):
 
 
 async def test_the_range_in_check_in_registers_and_for_entries(cli, tmp_path):
-    desk = Desk(tmp_path, **skid(composition={"C1": 88, "C2": 12}))
+    bench = SkidBench(tmp_path, **skid(composition={"C1": 88, "C2": 12}))
     said = cli("check", tmp_path / "station.yaml").stderr
     assert "ethane is 12 %, over 10" in said
     assert "GERG-2008" in said
-    desk.cycle(q=0.03)
-    words = Publisher(desk.station).snapshot().words[2000:]
+    bench.cycle(q=0.03)
+    words = Publisher(bench.station).snapshot().words[2000:]
     live = {r.name: unpack(r, words[2 * r.address :][: 2 * r.words], "ABCD") for r in RUN_LIVE}
     assert (live["status"], live["status_2"]) == (1 << 31, 1)
     assert live["differential_pressure_kPa"] == approx(30)
     with pytest.raises(InputError, match="methane is 0 %"):
-        await desk.enter(Composition({"N2": 96.5, "CO2": 2, "C2": 1.5}))
-    await desk.close()
+        await bench.enter(Composition({"N2": 96.5, "CO2": 2, "C2": 1.5}))
+    await bench.close()
 
 
 def test_energy_by_the_molar_mass_of_whatever_gave_the_mass():
@@ -176,21 +176,21 @@ def test_a_liquid_through_a_venturi():
 
 
 async def test_a_plate_change_is_logged_closes_the_periods_and_lasts(cli, tmp_path):
-    desk = Desk(tmp_path, **skid())
+    bench = SkidBench(tmp_path, **skid())
     for bore_m in (0.1, 0.08):
         for _ in range(5):
-            desk.cycle(q=0.03)
-        await desk.enter(PlateChange(bore_m))
-        await desk.close()
-        desk = Desk(tmp_path, desk.machine, **skid())
-    desk.cycle(q=0.03)
+            bench.cycle(q=0.03)
+        await bench.enter(PlateChange(bore_m))
+        await bench.close()
+        bench = SkidBench(tmp_path, bench.machine, **skid())
+    bench.cycle(q=0.03)
     with pytest.raises(InputError, match=r"β is 0\.9"):
-        await desk.enter(PlateChange(0.18))
-    await desk.close()
-    assert "bore: 120 mm -> 100 mm" in cli("report", desk.db, "--events").stdout
-    page = cli("report", desk.db, "--period", "batch", "--open", "--format", "html").stdout
+        await bench.enter(PlateChange(0.18))
+    await bench.close()
+    assert "bore: 120 mm -> 100 mm" in cli("report", bench.db, "--events").stdout
+    page = cli("report", bench.db, "--period", "batch", "--open", "--format", "html").stdout
     assert [part[14:17] for part in page.split(">Bore at 20 °C, mm")[1:]] == ["120", "100", "80<"]
-    cli("audit", desk.db)
+    cli("audit", bench.db)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +214,7 @@ async def test_a_plate_change_is_logged_closes_the_periods_and_lasts(cli, tmp_pa
 )
 async def test_a_mistake_is_named(tmp_path, keys, said):
     with pytest.raises(ConfigError, match=said):
-        Desk(tmp_path, **skid(**keys))
+        SkidBench(tmp_path, **skid(**keys))
 
 
 def test_replay_takes_composition_columns(cli, tmp_path):
@@ -270,21 +270,21 @@ def test_analyses_give_the_same_however_the_rows_are_cut(seed):
 
 
 async def test_a_flow_that_stops_and_starts_and_a_late_composition(cli, tmp_path):
-    desk = Desk(tmp_path, **skid())
+    bench = SkidBench(tmp_path, **skid())
     for MPa in (0.03, 0.03, 0, 0, 0.03, 0.03):
-        desk.cycle(q=MPa)
-    kg_s = desk.station.runs["oil"].values["mass_flow_kg_h"] / 3600
-    await desk.enter(BatchEnd())
-    desk.cycle(q=0)
-    run = desk.station.runs["oil"]
+        bench.cycle(q=MPa)
+    kg_s = bench.station.runs["oil"].values["mass_flow_kg_h"] / 3600
+    await bench.enter(BatchEnd())
+    bench.cycle(q=0)
+    run = bench.station.runs["oil"]
     asked = parse("correct", "batch 1 composition=CH4=100", run)
-    await desk.operator.correct(run, *asked, Author("a test"))
-    await desk.close()
-    (batch,) = table(cli("report", desk.db, "--period", "batch", "--format", "csv").stdout)
+    await bench.operator.correct(run, *asked, Author("a test"))
+    await bench.close()
+    (batch,) = table(cli("report", bench.db, "--period", "batch", "--format", "csv").stdout)
     assert float(batch["mass_kg"]) == approx(3 * kg_s)
     MJ_kg = float(batch["revised_energy_MJ"]) / float(batch["revised_mass_kg"])
     assert MJ_kg == approx(890.58 / 16.043)
-    cli("audit", desk.db)
+    cli("audit", bench.db)
 
 
 def test_a_calorific_value_in_the_wrong_unit_and_a_differential_above_the_pressure():

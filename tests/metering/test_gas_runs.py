@@ -3,7 +3,7 @@ from CoolProp.CoolProp import PropsSI
 from numpy import isnan, nan
 
 from flowcomp.metrology.units import Kind
-from tests.desk import flags, make_spec, run_rows
+from tests.bench import flags, make_spec, run_rows
 
 ABSOLUTE = {"temperature": Kind.TEMPERATURE, "pressure": Kind.ABSOLUTE_PRESSURE}
 

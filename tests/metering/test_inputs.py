@@ -3,7 +3,7 @@ from numpy import inf, isnan, nan
 
 from firmware_sim.liquids import crude_density
 from flowcomp.metrology.units import Kind
-from tests.desk import flags, make_spec, run_rows
+from tests.bench import flags, make_spec, run_rows
 
 
 @pytest.mark.parametrize(("fallback", "used"), [("invalid", nan), ("hold", 21), ("288.15 K", 15)])

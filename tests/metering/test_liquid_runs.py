@@ -14,7 +14,7 @@ from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.scada.protocol import Write
 from flowcomp.station.modbus_entries import ModbusEntries
 from flowcomp.station.operator import Author, Which
-from tests.desk import Desk, flags, make_spec, run_rows, totals_of
+from tests.bench import SkidBench, flags, make_spec, run_rows, totals_of
 from tests.rig import oil_run, table
 
 BARREL = 0.158987294928
@@ -72,16 +72,16 @@ async def test_an_api_ticket_in_oilfield_units(cli, tmp_path):
     """API 11.1.6.1, example 5: 48.0015 °API at 55.9 °F and 350 psig has a CTPL of 1.00432."""
     sample = {"density": "48.0015 °API", "density_temperature": "60 degF"}
     run = oil_run(**API, inputs=sample | {"sediment_and_water": "0.25 %"})
-    desk = Desk(tmp_path, runs={"oil": run}, station={"units": "oilfield"})
+    bench = SkidBench(tmp_path, runs={"oil": run}, station={"units": "oilfield"})
     for _ in range(101):
-        desk.cycle(t=23.9 / 1.8, p=350 * 0.006894757, q=100 * BARREL * 3600)
-    await desk.enter(BatchEnd())
-    desk.cycle()
-    await desk.close()
+        bench.cycle(t=23.9 / 1.8, p=350 * 0.006894757, q=100 * BARREL * 3600)
+    await bench.enter(BatchEnd())
+    bench.cycle()
+    await bench.close()
     page = re.sub(
         r"\s*<[^>]+>\s*",
         " ",
-        cli("report", desk.db, "--period", "batch", "--format", "html").stdout,
+        cli("report", bench.db, "--period", "batch", "--format", "html").stdout,
     )
     words = " ".join(page.split())
     for line in (
@@ -94,11 +94,11 @@ async def test_an_api_ticket_in_oilfield_units(cli, tmp_path):
         "base 60 °F",
     ):
         assert line in words
-    assert "base_volume_bbl" in cli("report", desk.db).stdout
-    assert "mass_t " in cli("report", desk.db, "--units", "tonnes").stdout
-    row = table(cli("report", desk.db, "--period", "batch", "--format", "csv").stdout)[0]
+    assert "base_volume_bbl" in cli("report", bench.db).stdout
+    assert "mass_t " in cli("report", bench.db, "--units", "tonnes").stdout
+    row = table(cli("report", bench.db, "--period", "batch", "--format", "csv").stdout)[0]
     assert float(row["net_base_volume_m3"]) == approx(10018.092 * BARREL)
-    cli("audit", desk.db)
+    cli("audit", bench.db)
 
 
 PRODUCTS = {
@@ -114,38 +114,40 @@ def pipeline(**keys):
 
 
 async def test_a_batch_starts_with_another_product(cli, tmp_path):
-    desk = Desk(tmp_path, runs=pipeline())
+    bench = SkidBench(tmp_path, runs=pipeline())
 
     def flow():
         for _ in range(10):
-            desk.cycle()
+            bench.cycle()
 
-    await desk.enter(Constants({"density": 846.0, "density_temperature": 15.0}))
-    desk.cycle()
+    await bench.enter(Constants({"density": 846.0, "density_temperature": 15.0}))
+    bench.cycle()
     flow()
-    await desk.enter(BatchEnd("petrol"))
+    await bench.enter(BatchEnd("petrol"))
     flow()
-    await desk.close()
-    desk = Desk(tmp_path, desk.machine, runs=pipeline(buyer="B"))
-    await desk.enter(BatchEnd())
+    await bench.close()
+    bench = SkidBench(tmp_path, bench.machine, runs=pipeline(buyer="B"))
+    await bench.enter(BatchEnd())
     flow()
     for _ in range(2):  # a master that writes it again changes nothing
-        assert await ModbusEntries(desk.operator).write("a master", Write(1871, b"\0\3")) is None
+        assert await ModbusEntries(bench.operator).write("a master", Write(1871, b"\0\3")) is None
     flow()
     correction = Adjustment(
         values={"sediment_and_water": 2.0, "density": 741.0, "density_temperature": 15.0}
     )
-    run = desk.station.runs["oil"]
-    _, moved = await desk.operator.correct(run, Which("batch", 2), correction, Author("test"))
+    run = bench.station.runs["oil"]
+    _, moved = await bench.operator.correct(run, Which("batch", 2), correction, Author("test"))
     new = {one["key"]: float(one["new"]) for one in moved}
     assert new["net_base_volume_m3"] == approx(
         0.98 * new["mass_kg"] / truth("refined-product", "api-11.1", 741, 20, 0), abs=1e-3
     )
     with pytest.raises(InputError, match="did you mean 'diesel'"):
-        await desk.enter(BatchEnd("diesl"))
-    await desk.close()
+        await bench.enter(BatchEnd("diesl"))
+    await bench.close()
 
-    batches = table(cli("report", desk.db, "--period", "batch", "--format", "csv", "--open").stdout)
+    batches = table(
+        cli("report", bench.db, "--period", "batch", "--format", "csv", "--open").stdout
+    )
     assert [row["product"] for row in batches] == ["diesel", "petrol", "petrol", "lube"]
     petrol = ("refined-product", "api-11.1", 740)
     fluids = [("refined-product", "", 846), petrol, petrol, ("lubricant", "", 880)]
@@ -153,9 +155,9 @@ async def test_a_batch_starts_with_another_product(cli, tmp_path):
         [m3 * truth(*f, 30, 2) for m3, f in zip((10, 10, 10.001, 10), fluids, strict=True)]
     )
     assert batches[1]["net_base_volume_m3"] == batches[1]["base_volume_m3"]
-    cli("audit", desk.db)
-    cli("export", desk.db, "-o", tmp_path / "rows.csv")
-    for source in (desk.db, tmp_path / "rows.csv"):
+    cli("audit", bench.db)
+    cli("export", bench.db, "-o", tmp_path / "rows.csv")
+    for source in (bench.db, tmp_path / "rows.csv"):
         assert (
             "every row agrees"
             in cli("replay", source, "--config", tmp_path / "station.yaml").stderr
@@ -177,20 +179,20 @@ async def test_a_batch_starts_with_another_product(cli, tmp_path):
 )
 async def test_a_mistake_in_the_products(tmp_path, keys, said):
     with pytest.raises(ConfigError, match=said):
-        Desk(tmp_path, runs=pipeline(**keys))
+        SkidBench(tmp_path, runs=pipeline(**keys))
 
 
 async def test_accepted_extrapolation_is_logged_and_printed_and_hides_no_alarm(cli, tmp_path):
-    desk = Desk(tmp_path, runs={"oil": oil_run(accept_extrapolation=True)})
+    bench = SkidBench(tmp_path, runs={"oil": oil_run(accept_extrapolation=True)})
     for density in (850, 850, 930, 930):
-        desk.cycle(rho=density)
-        assert desk.station.runs["oil"].status == 0
-    desk.cycle(rho=1400)
-    assert desk.station.runs["oil"].status == 1 << 15
-    await desk.close()
-    assert "accepts results beyond" in cli("report", desk.db, "--events").stdout
+        bench.cycle(rho=density)
+        assert bench.station.runs["oil"].status == 0
+    bench.cycle(rho=1400)
+    assert bench.station.runs["oil"].status == 1 << 15
+    await bench.close()
+    assert "accepts results beyond" in cli("report", bench.db, "--events").stdout
     assert (
-        "accepted; 50 % of the flow" in cli("report", desk.db, "--open", "--format", "html").stdout
+        "accepted; 50 % of the flow" in cli("report", bench.db, "--open", "--format", "html").stdout
     )
 
 

@@ -7,7 +7,7 @@ from flowcomp.common import dates
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.status import Status
 from flowcomp.output.periods import figures
-from tests.desk import START_MS, make_spec, ms, run_rows
+from tests.bench import START_MS, make_spec, ms, run_rows
 
 
 def volume(period):

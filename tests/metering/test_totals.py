@@ -16,7 +16,7 @@ from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.metrology.units import AT_BASE, Kind
 from flowcomp.store.encoding import read_state, state_text
-from tests.desk import flags, make_spec, readings, run_rows, totals_of
+from tests.bench import flags, make_spec, readings, run_rows, totals_of
 
 
 def passed(spec, **rows):

@@ -13,7 +13,7 @@ from flowcomp.metering.run import calculate
 from flowcomp.metering.settings.operator_entries import Constants
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.units import Kind
-from tests.desk import Desk, flags, make_log, make_spec, readings, run_rows
+from tests.bench import SkidBench, flags, make_log, make_spec, readings, run_rows
 from tests.rig import oil_run, table
 
 PLATE = {"type": "orifice", "tappings": "flange", "pipe_bore": "200 mm", "bore": "120 mm"}
@@ -183,15 +183,15 @@ def stating(**inputs):
 
 async def test_one_transmitter_in_two_places_counts_once(tmp_path):
     """The densitometer is at the line's temperature, so that drops out of the mass."""
-    desk = Desk(
+    bench = SkidBench(
         tmp_path, runs={"oil": oil_run(inputs=stating(density_temperature=("t", "2 degC")))}
     )
-    desk.cycle()
+    bench.cycle()
     expected = math.hypot(0.15, 0.3 / 8.5)
-    assert desk.station.runs["oil"].values["mass_flow_uncertainty_pct"] == pytest.approx(
+    assert bench.station.runs["oil"].values["mass_flow_uncertainty_pct"] == pytest.approx(
         expected, rel=1e-3
     )
-    await desk.close()
+    await bench.close()
 
 
 def test_an_input_that_matters_and_has_no_uncertainty_leaves_no_figure(tmp_path, cli):

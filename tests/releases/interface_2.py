@@ -10,7 +10,7 @@ import flowcomp
 from flowcomp.mqtt import messages
 from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
-from tests.desk import MadeUpMachine
+from tests.bench import MadeUpMachine
 from tests.releases import interface, release_2
 from tests.releases.interface import columns, get, paths
 from tests.rig import oil_run, table, until

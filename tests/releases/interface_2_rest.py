@@ -16,7 +16,7 @@ from flowcomp.modbus.codes import ExceptionCode
 from flowcomp.mqtt import messages
 from flowcomp.output.rows import RAW_COLUMNS
 from flowcomp.scada.protocol import Write
-from flowcomp.station.entry_handler import Desk
+from flowcomp.station.entry_handler import EntryHandler
 from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
 from flowcomp.web import history as past
@@ -211,11 +211,11 @@ def _web(station, log):
             yield f"metric {sample.name} {family.type} {{{','.join(sorted(sample.labels))}}}"
 
 
-def _understood(desk, entries):
+def _understood(handler, entries):
     for words in entries:
         run, what, *rest = words.split()
         try:
-            desk.read(run, what, " ".join(rest), AUTHOR)
+            handler.read(run, what, " ".join(rest), AUTHOR)
         except InputError:
             continue
         yield f"words {words}"
@@ -240,7 +240,7 @@ async def running(cli, folder, name):
     station = player.bench.station
     with read_log(folder / LOG) as log:
         found = [*_mqtt(station, log), *_web(station, log)]
-    found += _understood(Desk(player.bench.operator), WORDS.get(name, ()))
+    found += _understood(EntryHandler(player.bench.operator), WORDS.get(name, ()))
     if name in WRITTEN:
         block, owner = WRITTEN[name]
         listed = json.loads(cli("registers", folder / "station.yaml", "--format", "json").stdout)

@@ -16,6 +16,7 @@ import sys
 from pathlib import Path
 
 from click.testing import CliRunner
+from tests.desk import Bench, MadeUpMachine
 
 import flowcomp
 from flowcomp.cli import group
@@ -26,7 +27,6 @@ from flowcomp.station.desk import Acknowledging, Desk
 from flowcomp.station.modbus_entries import ModbusEntries
 from flowcomp.station.operator import Author
 from flowcomp.station.requests import Correcting
-from tests.desk import Bench, MadeUpMachine
 from tests.rig import save
 
 START_MS = 1_774_736_400_000

@@ -9,7 +9,7 @@ from flowcomp.metering.settings.run_settings import RULES
 from flowcomp.scada.protocol import Write
 from flowcomp.station.modbus_entries import ModbusEntries
 from flowcomp.station.publisher import Publisher
-from tests.desk import Bench, MadeUpMachine
+from tests.bench import Bench, MadeUpMachine
 from tests.rig import save
 
 

@@ -6,11 +6,11 @@ import struct
 from flowcomp.config.loader import load_config
 from flowcomp.field.decode import Reading
 from flowcomp.scada.protocol import Write
-from flowcomp.station.entry_handler import Acknowledging, Desk
+from flowcomp.station.entry_handler import Acknowledging, EntryHandler
 from flowcomp.station.entry_parser import Correcting
 from flowcomp.station.modbus_entries import ModbusEntries
 from flowcomp.station.operator import Author
-from tests.desk import Bench, MadeUpMachine
+from tests.bench import Bench, MadeUpMachine
 from tests.rig import save
 
 START_MS = 1_774_736_400_000
@@ -54,11 +54,11 @@ class Player:
     async def enter(self, words):
         name, what, *rest = words.split()
         operator = self.bench.operator
-        desk = Desk(operator)
-        request = desk.read(name, what, " ".join(rest), AUTHOR)
+        handler = EntryHandler(operator)
+        request = handler.read(name, what, " ".join(rest), AUTHOR)
         if isinstance(request.what, Acknowledging | Correcting):
-            await desk.carry_out(request)
-        else:  # the desk would wait for the next cycle
+            await handler.carry_out(request)
+        else:  # the handler would wait for the next cycle
             await operator.enter(request.run, request.what, request.author)
 
     async def key_file(self, text):

@@ -19,7 +19,7 @@ from flowcomp.config.loader import load_config
 from flowcomp.field.decode import Reading
 from flowcomp.station import entry_parser
 from flowcomp.station.operator import Author
-from tests.desk import Bench, MadeUpMachine, ms
+from tests.bench import Bench, MadeUpMachine, ms
 from tests.releases import release_1
 from tests.rig import save
 

@@ -6,11 +6,11 @@ import re
 
 import pytest
 
-from tests.accounting.counts import off_balance
-from tests.desk import MadeUpMachine
+from tests.bench import MadeUpMachine
 from tests.releases import release_2
 from tests.releases.test_going_on import records
 from tests.rig import table
+from tests.station.counts import off_balance
 
 
 @pytest.fixture

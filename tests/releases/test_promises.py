@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from tests.desk import Desk, MadeUpMachine, ms
+from tests.bench import MadeUpMachine, SkidBench, ms
 from tests.releases import interface, interface_2, interface_2_rest
 from tests.rig import Rig, table
 
@@ -48,10 +48,10 @@ def test_a_log_of_format_1_opens_whole_and_goes_on(tmp_path, cli):
     ]
 
     async def go_on():
-        desk = Desk(tmp_path, MadeUpMachine(ms("2026-01-11T00:00:00+00:00")))
-        desk.cycle()
-        desk.cycle()
-        await desk.close()
+        bench = SkidBench(tmp_path, MadeUpMachine(ms("2026-01-11T00:00:00+00:00")))
+        bench.cycle()
+        bench.cycle()
+        await bench.close()
 
     asyncio.run(go_on())
     assert table(cli("export", db).stdout)[-1]["volume_total_m3"] == "8"

@@ -10,14 +10,14 @@ from flowcomp.metering.run import calculate
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.metrology.units import Kind
-from tests import desk
-from tests.desk import flags, readings, run_rows, totals_of
+from tests import bench
+from tests.bench import flags, readings, run_rows, totals_of
 
 COUNTER = {"flow": Kind.VOLUME}
 
 
 def make_spec(**keys):
-    return replace(desk.make_spec(**keys), rules=1)
+    return replace(bench.make_spec(**keys), rules=1)
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,13 @@ import random
 
 import pytest
 
-from tests.accounting.counts import off_balance
 from tests.releases import release_1
 from tests.releases.histories import random_history
 from tests.releases.play_today import play
 from tests.releases.story import Line, Story
 from tests.releases.test_reading import SEEDS
 from tests.rig import table
+from tests.station.counts import off_balance
 
 
 def upgrade(folder, history, at):

@@ -5,7 +5,7 @@ import pytest
 
 from flowcomp.metering.results import ROW_NAMES
 from flowcomp.metering.settings import operator_entries
-from tests.desk import Desk
+from tests.bench import SkidBench
 from tests.rig import oil_run, shared_file, table
 
 HOLD = {"density": {"from": "skid.rho", "on_failure": "hold"}}
@@ -21,7 +21,7 @@ def live(request, tmp_path_factory):
     )
 
     async def main():
-        desk = Desk(folder, runs=runs)
+        bench = SkidBench(folder, runs=runs)
         for n in range(1700):
             wave = math.sin(n / 90)
             rho = math.nan if n % 50 == 7 else 850 - 3 * wave
@@ -30,15 +30,15 @@ def live(request, tmp_path_factory):
                 if n % 70 != 9
                 else dict.fromkeys("qn", math.nan)
             )
-            desk.machine.wall_ms -= 20_000 * (n == 1200)
-            desk.cycle(60 if n == 300 else 4.3, t=30 + 5 * wave, rho=rho, **flow)
+            bench.machine.wall_ms -= 20_000 * (n == 1200)
+            bench.cycle(60 if n == 300 else 4.3, t=30 + 5 * wave, rho=rho, **flow)
             if n == 600:
-                await desk.enter(operator_entries.Constants({"water": 0.7}))
+                await bench.enter(operator_entries.Constants({"water": 0.7}))
             if n == 900:
-                await desk.close()
-                desk = Desk(folder, desk.machine, runs=runs)
-        await desk.close()
-        return desk
+                await bench.close()
+                bench = SkidBench(folder, bench.machine, runs=runs)
+        await bench.close()
+        return bench
 
     return asyncio.run(main())
 

@@ -14,7 +14,7 @@ from flowcomp.config.map_models import MappedRegister
 from flowcomp.config.own_map import mapped_of
 from flowcomp.scada.own_map import pack
 from flowcomp.scada.rtu import RequestFinder
-from tests.desk import make_spec
+from tests.bench import make_spec
 from tests.scada.test_rtu import OURS
 
 MARKERS = {"h": -(2**15), "H": 2**16 - 1, "i": -(2**31), "I": 2**32 - 1, "Q": 2**64 - 1}

@@ -12,29 +12,29 @@ from flowcomp.errors import InputError
 from flowcomp.metering.status import Status
 from flowcomp.store import recorder
 from flowcomp.store.writer import LogWriter
-from tests.desk import Desk, MadeUpMachine, make_log
+from tests.bench import MadeUpMachine, SkidBench, make_log
 from tests.rig import FLOWCOMP, table
 
 UNLIMITED = (resource.RLIM_INFINITY,) * 2
 
 
-def volume(desk):
-    return desk.station.runs["oil"].totals()["volume_total_m3"]
+def volume(bench):
+    return bench.station.runs["oil"].totals()["volume_total_m3"]
 
 
-def status(desk):
-    return desk.station.run_status(desk.station.runs["oil"])
+def status(bench):
+    return bench.station.run_status(bench.station.runs["oil"])
 
 
 async def test_totals_are_published_once_they_are_stored(tmp_path):
-    desk = Desk(tmp_path)
+    bench = SkidBench(tmp_path)
     for _ in range(4):
-        desk.cycle()
-    assert volume(desk) == 0
-    await desk.station.log.flush()
-    desk.cycle()
-    assert (volume(desk), status(desk)) == (3, 0)
-    await desk.close()
+        bench.cycle()
+    assert volume(bench) == 0
+    await bench.station.log.flush()
+    bench.cycle()
+    assert (volume(bench), status(bench)) == (3, 0)
+    await bench.close()
 
 
 def test_a_disk_that_takes_no_more_stops_neither_metering_nor_totals(rig, cli):
@@ -54,37 +54,37 @@ def test_a_disk_that_takes_no_more_stops_neither_metering_nor_totals(rig, cli):
 
 async def test_a_slow_disk_is_flagged_and_the_totals_go_on(tmp_path, monkeypatch):
     monkeypatch.setattr(recorder, "SLOW_S", 0.05)
-    desk, released = Desk(tmp_path), threading.Event()
+    bench, released = SkidBench(tmp_path), threading.Event()
     write = LogWriter.write
     monkeypatch.setattr(LogWriter, "write", lambda *given: released.wait(10) and write(*given))
-    desk.cycle()
-    flushing = asyncio.create_task(desk.station.log.flush())
+    bench.cycle()
+    flushing = asyncio.create_task(bench.station.log.flush())
     await asyncio.sleep(0.1)
-    desk.cycle()
-    assert (volume(desk), status(desk)) == (1, Status.NOT_STORED)
+    bench.cycle()
+    assert (volume(bench), status(bench)) == (1, Status.NOT_STORED)
     released.set()
     await flushing
-    await desk.close()
+    await bench.close()
 
 
 async def test_memory_is_bounded_in_a_long_outage_and_the_loss_is_declared(
     tmp_path, cli, monkeypatch
 ):
     monkeypatch.setattr(recorder, "MAX_SAMPLE_BYTES", 30_000)
-    desk = Desk(tmp_path)
-    await desk.run(50, 5)
-    with closing(sqlite3.connect(desk.db)) as other:
+    bench = SkidBench(tmp_path)
+    await bench.run(50, 5)
+    with closing(sqlite3.connect(bench.db)) as other:
         other.execute("BEGIN IMMEDIATE")
-        await desk.run(1500, 5, flush_every=700)
-    published = volume(desk)
-    await desk.run(50, 5, flush_every=10)
-    await desk.close()
-    rows = table(cli("export", desk.db).stdout)
+        await bench.run(1500, 5, flush_every=700)
+    published = volume(bench)
+    await bench.run(50, 5, flush_every=10)
+    await bench.close()
+    rows = table(cli("export", bench.db).stdout)
     assert float(rows[-1]["volume_total_m3"]) > published > 0
     assert len(rows) < 100 + 2 * 30_000 / 200  # two batches at most, and a row has over 200 bytes
-    assert "samples_lost" in cli("audit", desk.db).stderr
-    assert len(table(cli("report", desk.db, "--format", "csv").stdout)) == 2
-    assert "every row agrees" in cli("replay", desk.db).stderr
+    assert "samples_lost" in cli("audit", bench.db).stderr
+    assert len(table(cli("report", bench.db, "--format", "csv").stdout)) == 2
+    assert "every row agrees" in cli("replay", bench.db).stderr
 
 
 @pytest.mark.parametrize("damage", ["garbage", "truncated", "deleted", "old backup", "all gone"])
@@ -93,27 +93,27 @@ async def test_totals_never_restart_silently(tmp_path, cli, damage):
     for _ in range(2):
         if (tmp_path / "station.db").exists():
             shutil.copy(tmp_path / "station.db", tmp_path / "backup")
-        desk = Desk(tmp_path, machine)
-        await desk.run(101)
-        await desk.close()
-    before = float(table(cli("export", desk.db).stdout)[-1]["volume_total_m3"])
+        bench = SkidBench(tmp_path, machine)
+        await bench.run(101)
+        await bench.close()
+    before = float(table(cli("export", bench.db).stdout)[-1]["volume_total_m3"])
     content = {
-        "truncated": desk.db.read_bytes()[:2500],
+        "truncated": bench.db.read_bytes()[:2500],
         "old backup": (tmp_path / "backup").read_bytes(),
     }
     content = content.get(damage, b"garbage" * 500)
-    desk.db.write_bytes(content)
+    bench.db.write_bytes(content)
     if damage in ("deleted", "all gone"):
-        (desk.db if damage == "deleted" else tmp_path / "station.db.totals").unlink()
+        (bench.db if damage == "deleted" else tmp_path / "station.db.totals").unlink()
 
-    desk = Desk(tmp_path, machine)
-    assert volume(desk) == pytest.approx(0 if damage == "all gone" else before)
-    await desk.run(10)
-    assert status(desk) & Status.TOTALS_INTERRUPTED
-    await desk.close()
+    bench = SkidBench(tmp_path, machine)
+    assert volume(bench) == pytest.approx(0 if damage == "all gone" else before)
+    await bench.run(10)
+    assert status(bench) & Status.TOTALS_INTERRUPTED
+    await bench.close()
     kept = [path.read_bytes() for path in tmp_path.glob("*.corrupt-*Z")]
     assert kept == [content] * (damage not in ("deleted", "old backup"))
-    assert "totals_interrupted" in cli("audit", desk.db).stderr
+    assert "totals_interrupted" in cli("audit", bench.db).stderr
 
 
 @pytest.mark.parametrize("pragma", ["user_version = 99", "application_id = 7"])
@@ -123,7 +123,7 @@ def test_a_newer_or_foreign_database_is_refused_untouched(tmp_path, cli, pragma)
         sql.execute(f"PRAGMA {pragma}")
     before = db.read_bytes()
     with pytest.raises(InputError, match=r"upgrade flowcomp|another program"):
-        Desk(tmp_path)
+        SkidBench(tmp_path)
     cli("export", db, exits=2)
     assert db.read_bytes() == before
 

@@ -14,7 +14,7 @@ from flowcomp.metering.settings.operator_entries import BatchEnd
 from flowcomp.metering.status import Status
 from flowcomp.station.operator import Author
 from flowcomp.store import log_file
-from tests.desk import Desk, make_log
+from tests.bench import SkidBench, make_log
 from tests.rig import table, until
 from tests.store.outsiders import TIDIERS, USERS, run_sql
 
@@ -91,41 +91,41 @@ def test_a_removed_wal_is_noticed_without_waiting_for_a_flush(rig, cli):
 
 @pytest.mark.parametrize("action", [*USERS, *TIDIERS])
 async def test_every_row_and_record_outlives(tmp_path, cli, action):
-    desk = Desk(tmp_path)
-    await desk.run(800, 5)
-    (USERS | TIDIERS)[action](desk.db)
-    USERS["adds a table"](desk.db)
-    await desk.run(50, 5)
-    await desk.close()
-    result = cli("audit", desk.db)
+    bench = SkidBench(tmp_path)
+    await bench.run(800, 5)
+    (USERS | TIDIERS)[action](bench.db)
+    USERS["adds a table"](bench.db)
+    await bench.run(50, 5)
+    await bench.close()
+    result = cli("audit", bench.db)
     assert ("850 rows and 1 periods" in result.stdout, result.stderr) == (True, "")
 
 
 @pytest.mark.parametrize("harm", ["cp", "truncate", "restore", "delete", "no room"])
 async def test_what_is_destroyed_is_declared_and_the_totals_go_on(tmp_path, cli, harm, monkeypatch):
-    desk, old = Desk(tmp_path), tmp_path / "old"
-    await desk.run(50, 5)
-    cli("backup", desk.db, old)
-    await desk.run(800, 5)
-    USERS["checkpoints"](desk.db)
+    bench, old = SkidBench(tmp_path), tmp_path / "old"
+    await bench.run(50, 5)
+    cli("backup", bench.db, old)
+    await bench.run(800, 5)
+    USERS["checkpoints"](bench.db)
     if harm in ("cp", "truncate"):
-        subprocess.run(["cp", old if harm == "cp" else "/dev/null", desk.db], check=True)
+        subprocess.run(["cp", old if harm == "cp" else "/dev/null", bench.db], check=True)
     elif harm == "restore":
         tables = ("runs", "samples", "records", "station")
         copies = "".join(f"DELETE FROM {t}; INSERT INTO {t} SELECT * FROM o.{t};" for t in tables)
-        run_sql(desk.db, f"ATTACH '{old}' AS o; {copies}")
+        run_sql(bench.db, f"ATTACH '{old}' AS o; {copies}")
     elif harm == "delete":
-        run_sql(desk.db, "DELETE FROM runs; DELETE FROM samples; DELETE FROM documents")
+        run_sql(bench.db, "DELETE FROM runs; DELETE FROM samples; DELETE FROM documents")
     else:
         monkeypatch.setattr(log_file, "copy_log", lambda *_: Path("/dev/full").write_text("x"))
-        desk.db.unlink()
-    await desk.run(200, 5)
-    run = desk.station.runs["oil"]
-    assert desk.station.run_status(run) == Status.TOTALS_INTERRUPTED
+        bench.db.unlink()
+    await bench.run(200, 5)
+    run = bench.station.runs["oil"]
+    assert bench.station.run_status(run) == Status.TOTALS_INTERRUPTED
     published = run.totals()["volume_total_m3"]
-    await desk.close()
-    assert float(table(cli("export", desk.db).stdout)[-1]["volume_total_m3"]) > published > 5000
-    assert "samples_lost" in cli("audit", desk.db).stderr
+    await bench.close()
+    assert float(table(cli("export", bench.db).stdout)[-1]["volume_total_m3"]) > published > 5000
+    assert "samples_lost" in cli("audit", bench.db).stderr
 
 
 def test_a_backup_is_whole_and_replaces_nothing(tmp_path, cli):
@@ -154,79 +154,79 @@ def test_a_backup_is_whole_and_replaces_nothing(tmp_path, cli):
 
 
 async def test_a_restored_backup_says_so_even_with_no_copy_of_the_totals(tmp_path, cli):
-    desk = Desk(tmp_path)
-    await desk.run(50, 5)
-    cli("backup", desk.db, tmp_path / "old")
-    await desk.run(50, 5)
-    await desk.close()
+    bench = SkidBench(tmp_path)
+    await bench.run(50, 5)
+    cli("backup", bench.db, tmp_path / "old")
+    await bench.run(50, 5)
+    await bench.close()
     for file in tmp_path.glob("station.db*"):
         file.unlink()
-    (tmp_path / "old").rename(desk.db)
-    desk = Desk(tmp_path, desk.machine)
-    await desk.run(5)
-    assert desk.station.run_status(desk.station.runs["oil"]) & Status.TOTALS_INTERRUPTED
-    await desk.close()
-    assert "totals_interrupted" in cli("audit", desk.db).stderr
+    (tmp_path / "old").rename(bench.db)
+    bench = SkidBench(tmp_path, bench.machine)
+    await bench.run(5)
+    assert bench.station.run_status(bench.station.runs["oil"]) & Status.TOTALS_INTERRUPTED
+    await bench.close()
+    assert "totals_interrupted" in cli("audit", bench.db).stderr
 
 
 async def test_an_entry_outlives_a_restore_that_follows_at_once(tmp_path, cli):
-    desk = Desk(tmp_path)
-    await desk.run(50, 5)
-    cli("backup", desk.db, tmp_path / "old")
-    await desk.operator.enter(desk.station.runs["oil"], BatchEnd(), Author("a test"))
+    bench = SkidBench(tmp_path)
+    await bench.run(50, 5)
+    cli("backup", bench.db, tmp_path / "old")
+    await bench.operator.enter(bench.station.runs["oil"], BatchEnd(), Author("a test"))
     restored = tmp_path / "restored"
     restored.mkdir()
     shutil.copy(tmp_path / "old", restored / "station.db")
     shutil.copy(tmp_path / "station.db.totals", restored)
-    await desk.close()
-    desk = Desk(restored, desk.machine)
-    assert desk.station.runs["oil"].spec.entries.batch == 2
-    await desk.close()
+    await bench.close()
+    bench = SkidBench(restored, bench.machine)
+    assert bench.station.runs["oil"].spec.entries.batch == 2
+    await bench.close()
 
 
 async def test_totals_published_under_a_long_lock_outlive_a_kill(tmp_path, cli):
-    desk = Desk(tmp_path)
-    await desk.run(50, 5)
+    bench = SkidBench(tmp_path)
+    await bench.run(50, 5)
     killed = tmp_path / "killed"
     killed.mkdir()
-    with closing(sqlite3.connect(desk.db)) as outsider:
+    with closing(sqlite3.connect(bench.db)) as outsider:
         outsider.execute("BEGIN IMMEDIATE")
-        await desk.run(20, 5, flush_every=20)
-        assert desk.station.run_status(desk.station.runs["oil"]) & Status.NOT_STORED
-        files = [f"{desk.db}{end}" for end in ("", "-wal", ".totals")]
+        await bench.run(20, 5, flush_every=20)
+        assert bench.station.run_status(bench.station.runs["oil"]) & Status.NOT_STORED
+        files = [f"{bench.db}{end}" for end in ("", "-wal", ".totals")]
         subprocess.run(["cp", *files, killed], check=True)
-    await desk.close()
-    live = float(table(cli("export", desk.db).stdout)[-1]["volume_total_m3"])
-    desk = Desk(killed, desk.machine)
-    assert desk.station.runs["oil"].totals()["volume_total_m3"] == pytest.approx(live)
-    await desk.close()
+    await bench.close()
+    live = float(table(cli("export", bench.db).stdout)[-1]["volume_total_m3"])
+    bench = SkidBench(killed, bench.machine)
+    assert bench.station.runs["oil"].totals()["volume_total_m3"] == pytest.approx(live)
+    await bench.close()
 
 
 async def test_a_private_log_stays_private_when_it_is_stored_again_or_copied(tmp_path, cli):
-    desk = Desk(tmp_path)
-    await desk.run(50)
-    desk.db.chmod(0o600)
-    await desk.run(50)
-    TIDIERS["removes the WAL"](desk.db)
-    await desk.run(100)
-    cli("backup", desk.db, tmp_path / "copy")
-    await desk.close()
-    files = (desk.db, tmp_path / "copy", tmp_path / "station.db.totals")
+    bench = SkidBench(tmp_path)
+    await bench.run(50)
+    bench.db.chmod(0o600)
+    await bench.run(50)
+    TIDIERS["removes the WAL"](bench.db)
+    await bench.run(100)
+    cli("backup", bench.db, tmp_path / "copy")
+    await bench.close()
+    files = (bench.db, tmp_path / "copy", tmp_path / "station.db.totals")
     assert [file.stat().st_mode & 0o777 for file in files] == [0o600] * 3
 
 
 async def test_a_report_says_what_a_restore_left_out(tmp_path, cli):
-    desk = Desk(tmp_path)
+    bench = SkidBench(tmp_path)
     for batch in range(4):
-        await desk.run(50, 5)
-        await desk.enter(BatchEnd())
+        await bench.run(50, 5)
+        await bench.enter(BatchEnd())
         if batch == 1:
-            cli("backup", desk.db, tmp_path / "old")
-    await desk.run(50, 5)
-    await desk.close()
-    assert "warning" not in cli("report", desk.db, "--period", "batch").stderr
-    (tmp_path / "old").replace(desk.db)
-    desk = Desk(tmp_path, desk.machine)
-    await desk.run(5)
-    await desk.close()
-    assert "no batch holds that" in cli("report", desk.db, "--period", "batch").stderr
+            cli("backup", bench.db, tmp_path / "old")
+    await bench.run(50, 5)
+    await bench.close()
+    assert "warning" not in cli("report", bench.db, "--period", "batch").stderr
+    (tmp_path / "old").replace(bench.db)
+    bench = SkidBench(tmp_path, bench.machine)
+    await bench.run(5)
+    await bench.close()
+    assert "no batch holds that" in cli("report", bench.db, "--period", "batch").stderr

@@ -6,7 +6,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from tests.desk import MadeUpMachine, make_log
+from tests.bench import MadeUpMachine, make_log
 from tests.rig import oil_run
 
 NAME = "<img src=x onerror=alert(1)> & co"

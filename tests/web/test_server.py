@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from flowcomp.store.reader import read_log
 from flowcomp.store.trends import trend
-from tests.desk import START_MS, Desk
+from tests.bench import START_MS, SkidBench
 from tests.rig import oil_run, until
 
 
@@ -61,12 +61,12 @@ def test_a_password_guards_all_but_the_health_check(rig):
 
 @pytest.mark.parametrize("span_h", [6, 48])
 async def test_a_trend_shows_a_gap_as_a_gap(tmp_path, span_h):
-    desk = Desk(tmp_path)
-    await desk.run(720, 5)
-    desk.cycle(2 * 3600)
-    await desk.run(720, 5)
-    await desk.close()
-    with read_log(desk.db) as log:
+    bench = SkidBench(tmp_path)
+    await bench.run(720, 5)
+    bench.cycle(2 * 3600)
+    await bench.run(720, 5)
+    await bench.close()
+    with read_log(bench.db) as log:
         series = trend(log, 1, START_MS, START_MS + span_h * 3_600_000, 5000)["series"]
     means = series["temperature_C"]["mean"]
     known = [

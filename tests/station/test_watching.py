@@ -15,7 +15,7 @@ from flowcomp.metering.status import names
 from flowcomp.metrology.units import Kind
 from flowcomp.station import entry_parser
 from flowcomp.store.reader import read_log
-from tests.desk import Desk, flags, make_spec, readings, run_rows, totals_of
+from tests.bench import SkidBench, flags, make_spec, readings, run_rows, totals_of
 from tests.rig import POINTS, oil_run, table
 
 SKID = {"bus": "field", "unit_id": 1, "points": POINTS | {"p2": {"address": 20, "unit": "MPa(g)"}}}
@@ -32,7 +32,7 @@ PRESSURE = {
 
 def desk_with(folder, counter=False, **inputs):
     run = oil_run(counter=counter, max_flow="5000 m3/h", inputs=inputs)
-    return Desk(folder, devices={"skid": SKID}, runs={"oil": run})
+    return SkidBench(folder, devices={"skid": SKID}, runs={"oil": run})
 
 
 def events(db, *wanted):
@@ -42,12 +42,12 @@ def events(db, *wanted):
 
 @pytest.mark.parametrize("seed", range(4))
 async def test_any_history_of_two_transmitters(tmp_path, cli, seed):
-    desk, rng = desk_with(tmp_path, pressure=PRESSURE), random.Random(seed)
-    run, last, is_high, used = desk.station.runs["oil"], (math.nan, 0), False, []
+    bench, rng = desk_with(tmp_path, pressure=PRESSURE), random.Random(seed)
+    run, last, is_high, used = bench.station.runs["oil"], (math.nan, 0), False, []
     for second in range(120):
         if second % 40 == 0 or rng.random() < 0.3:
             pair = [rng.choice([math.nan, math.nan, 9.0, 2.0, 2.2, 2.8, 3.05]) for _ in "ab"]
-        desk.cycle(p=pair[0], p2=pair[1])
+        bench.cycle(p=pair[0], p2=pair[1])
         good = [p for p in pair if p <= 5]
         if good:
             last, is_high = (good[0], second), good[0] > (2.5 if is_high else 3)
@@ -60,10 +60,10 @@ async def test_any_history_of_two_transmitters(tmp_path, cli, seed):
         }
         assert set(names(run.status)) == {name for name, holds in expected.items() if holds}
         assert run.values["pressure_gauge_MPa"] == pytest.approx(used[-1], nan_ok=True)
-    await desk.close()
-    assert "is sound" in cli("audit", desk.db).stdout  # in one block, it gives the same
-    cli("export", desk.db, "-o", tmp_path / "rows.csv")
-    for source in (desk.db, tmp_path / "rows.csv"):
+    await bench.close()
+    assert "is sound" in cli("audit", bench.db).stdout  # in one block, it gives the same
+    cli("export", bench.db, "-o", tmp_path / "rows.csv")
+    for source in (bench.db, tmp_path / "rows.csv"):
         again = table(
             cli("replay", source, "--config", tmp_path / "station.yaml", "-o", "-").stdout
         )
@@ -72,14 +72,14 @@ async def test_any_history_of_two_transmitters(tmp_path, cli, seed):
 
 
 async def test_a_switch_is_an_event_and_the_log_keeps_both(tmp_path, cli):
-    desk = desk_with(tmp_path, pressure=PRESSURE)
+    bench = desk_with(tmp_path, pressure=PRESSURE)
     for p in (2.0, math.nan, math.nan, 2.0):
-        desk.cycle(p=p, p2=2.1)
-        assert desk.station.runs["oil"].status == 0
-    await desk.close()
-    points = [event.details["point"] for event in events(desk.db, "transmitter_switched")]
+        bench.cycle(p=p, p2=2.1)
+        assert bench.station.runs["oil"].status == 0
+    await bench.close()
+    points = [event.details["point"] for event in events(bench.db, "transmitter_switched")]
     assert points == ["skid.p2", "skid.p"]
-    rows = table(cli("export", desk.db).stdout)
+    rows = table(cli("export", bench.db).stdout)
     assert [row["transmitter_1_pressure_gauge_MPa"] for row in rows] == ["2", "", "", "2"]
     assert {row["transmitter_2_pressure_gauge_MPa"] for row in rows} == {"2.1"}
 
@@ -116,15 +116,15 @@ async def test_any_maintenance_loses_nothing_and_delivers_nothing_out_of_service
     tmp_path, cli, counter, seed
 ):
     """One m3 passes in each second. The meter falls silent at times, and the daemon restarts."""
-    desk, rng = desk_with(tmp_path, counter), random.Random(seed)
+    bench, rng = desk_with(tmp_path, counter), random.Random(seed)
     until, truth, silent_until = {"": 0, "pressure": 0}, {"out": 0, "frozen": 0}, 0
     for second in range(300):
-        run = desk.station.runs["oil"]
+        run = bench.station.runs["oil"]
         is_out, is_frozen = (0 < second <= until[name] for name in ("", "pressure"))
         truth["out"] += is_out
         truth["frozen"] += is_frozen and not is_out
         flow = math.nan if second < silent_until else 1.0
-        desk.cycle(n=1000 * second * flow, q=3600 * flow, p=40.0 if is_frozen else 2.0)
+        bench.cycle(n=1000 * second * flow, q=3600 * flow, p=40.0 if is_frozen else 2.0)
         assert run.values["pressure_gauge_MPa"] == 2.0
         assert ("out_of_service" in names(run.status)) == is_out
         if not 20 < second < 270:
@@ -133,28 +133,28 @@ async def test_any_maintenance_loses_nothing_and_delivers_nothing_out_of_service
             silent_until = second + (25 if counter else 6)
         elif rng.random() < 0.05:
             name, seconds = rng.choice(list(until)), rng.choice([0, 7, 20])
-            await desk.enter(Maintenance(name, seconds, run.value_in_use(name) if name else None))
+            await bench.enter(Maintenance(name, seconds, run.value_in_use(name) if name else None))
             until[name] = second + seconds
         elif second > silent_until and rng.random() < 0.02:
-            await desk.close()
-            desk.machine.wait(0.5)
-            desk = Desk(
+            await bench.close()
+            bench.machine.wait(0.5)
+            bench = SkidBench(
                 tmp_path,
-                desk.machine,
+                bench.machine,
                 devices={"skid": SKID},
                 runs={"oil": oil_run(counter=counter, max_flow="5000 m3/h")},
             )
-            desk.machine.wait(-0.5)  # the next cycle comes on time
-    await desk.enter(BatchEnd())
-    desk.cycle(n=300_000)
-    await desk.close()
-    (row,) = table(cli("report", desk.db, "--period", "batch", "--format", "csv").stdout)
+            bench.machine.wait(-0.5)  # the next cycle comes on time
+    await bench.enter(BatchEnd())
+    bench.cycle(n=300_000)
+    await bench.close()
+    (row,) = table(cli("report", bench.db, "--period", "batch", "--format", "csv").stdout)
     assert float(row["volume_m3"]) == pytest.approx(299 - truth["out"], abs=1e-6)
     assert float(row["out_of_service_volume_m3"]) == pytest.approx(truth["out"], abs=1e-6)
     assert float(row["frozen_volume_m3"]) == pytest.approx(truth["frozen"], abs=1e-6)
     assert float(row["out_of_service_mass_kg"]) == pytest.approx(850 * truth["out"], abs=1e-3)
-    assert "is sound:" in cli("audit", desk.db).stdout
-    cli("proof", desk.db, "--number", 1, "-o", tmp_path / "proof")
+    assert "is sound:" in cli("audit", bench.db).stdout
+    cli("proof", bench.db, "--number", 1, "-o", tmp_path / "proof")
     ticket = cli("verify", tmp_path / "proof").stdout
     assert ("out of service, not delivered" in ticket) == bool(truth["out"])
     assert "1.00000000" in ticket  # the mean meter factor
@@ -183,36 +183,36 @@ def test_a_frozen_density_still_follows_the_temperature():
     ],
 )
 async def test_maintenance_that_makes_no_sense_is_refused(tmp_path, what, text, said):
-    desk = desk_with(tmp_path, counter=True)
-    desk.cycle(t=math.nan)
+    bench = desk_with(tmp_path, counter=True)
+    bench.cycle(t=math.nan)
     with pytest.raises(InputError, match=said):
-        await desk.enter(entry_parser.parse(what, text, desk.station.runs["oil"]))
-    await desk.close()
+        await bench.enter(entry_parser.parse(what, text, bench.station.runs["oil"]))
+    await bench.close()
 
 
 async def test_a_freeze_ends_with_its_transmitter_and_a_test_signal_is_never_delivered(tmp_path):
-    desk = desk_with(tmp_path)
-    desk.cycle()
-    await desk.enter(Maintenance("pressure", 60, 2.0))
-    desk.reload(
-        desk.config(
+    bench = desk_with(tmp_path)
+    bench.cycle()
+    await bench.enter(Maintenance("pressure", 60, 2.0))
+    bench.reload(
+        bench.config(
             runs={"oil": oil_run(max_flow="5000 m3/h", inputs={"pressure": "5 MPa(g)"})},
             devices={"skid": SKID},
         )
     )
-    desk.cycle()
-    run = desk.station.runs["oil"]
+    bench.cycle()
+    run = bench.station.runs["oil"]
     assert (run.status, run.values["pressure_gauge_MPa"]) == (0, 5)
-    await desk.enter(Maintenance("", 3))
+    await bench.enter(Maintenance("", 3))
     for q in (360_000, 3600, 3600, 3600):
-        desk.cycle(q=q)
-    await desk.enter(Settle(1, "accept"))
-    desk.cycle()
+        bench.cycle(q=q)
+    await bench.enter(Settle(1, "accept"))
+    bench.cycle()
     found = totals_of(run.stored.state)
     assert (found["volume_total_m3"], found["out_of_service_volume_total_m3"]) == pytest.approx(
         (3, 102)
     )
-    await desk.close()
+    await bench.close()
 
 
 async def test_a_differential_is_frozen_at_its_true_value(tmp_path):
@@ -231,16 +231,16 @@ async def test_a_differential_is_frozen_at_its_true_value(tmp_path):
         "inputs": inputs,
     }
     skid = SKID | {"points": POINTS | {"dp": {"address": 20, "unit": "kPa"}}}
-    desk = Desk(tmp_path, devices={"skid": skid}, runs={"oil": run})
-    desk.cycle(dp=0.04)
-    live = desk.station.runs["oil"]
-    (change,) = await desk.enter(
+    bench = SkidBench(tmp_path, devices={"skid": skid}, runs={"oil": run})
+    bench.cycle(dp=0.04)
+    live = bench.station.runs["oil"]
+    (change,) = await bench.enter(
         entry_parser.parse("freeze", "differential_pressure at 12.5 kPa for 1 h", live)
     )
-    desk.cycle(dp=0.04)
+    bench.cycle(dp=0.04)
     assert change["new"].startswith("frozen at 12.5 kPa")
     assert live.values["differential_pressure_kPa"] == pytest.approx(12.5)
-    await desk.close()
+    await bench.close()
 
 
 def test_an_alarm_in_degrees_api_goes_by_the_gravity():

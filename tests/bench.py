@@ -157,7 +157,7 @@ class Bench:
         await self.station.log.close()  # frees the lock, and stores nothing more
 
 
-class Desk(Bench):
+class SkidBench(Bench):
     """A bench with one skid, and by default one oil run."""
 
     def __init__(self, folder, machine=None, **sections):
@@ -191,9 +191,9 @@ def make_log(folder, cycles=1600, seconds=5, **sections):
     """Over two hours of one oil run."""
 
     async def main():
-        desk = Desk(folder, **sections)
-        await desk.run(cycles, seconds, flush_every=12)
-        await desk.close()
-        return desk.db
+        bench = SkidBench(folder, **sections)
+        await bench.run(cycles, seconds, flush_every=12)
+        await bench.close()
+        return bench.db
 
     return asyncio.run(main())

@@ -7,9 +7,9 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.simulation import archives, invariants
-from tests.simulation.player import Player, command
-from tests.simulation.scenes import history
+from tests.histories import archives, invariants
+from tests.histories.player import Player, command
+from tests.histories.scenes import history
 
 CHECKS = {
     invariants.good_flow_did_pass: 1,

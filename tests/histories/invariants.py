@@ -39,8 +39,8 @@ These are kept out of the histories, by `scenes` and `script`:
 import math
 from itertools import pairwise
 
-from tests.simulation.history import DENSITY_KG_M3
-from tests.simulation.truth import FORWARD, REVERSE
+from tests.histories.history import DENSITY_KG_M3
+from tests.histories.truth import FORWARD, REVERSE
 
 _TOTALS = {"m3": "volume_total_m3", "kg": "mass_total_kg"}
 _WAYS = {FORWARD: "forward", REVERSE: "reverse"}

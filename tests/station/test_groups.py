@@ -13,7 +13,7 @@ from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.metering.status import names
 from flowcomp.station.operator import Author, Which
-from tests.desk import Desk
+from tests.bench import SkidBench
 from tests.rig import POINTS, oil_run, table
 
 DEVICES = {
@@ -31,19 +31,19 @@ def sections(runs=RUNS, **group):
     return {"devices": DEVICES, "runs": runs, "groups": groups}
 
 
-def cycle(desk, seconds=600, silent=(), rates=RATES):
-    desk.machine.wait(seconds)
-    desk.machine.count = getattr(desk.machine, "count", 0) + rates["b"] * seconds / 3.6
+def cycle(bench, seconds=600, silent=(), rates=RATES):
+    bench.machine.wait(seconds)
+    bench.machine.count = getattr(bench.machine, "count", 0) + rates["b"] * seconds / 3.6
     values = {}
     for name, rate in rates.items():
         flow = math.nan if name in silent else 1
-        own = {"t": 30.0, "p": 2.0, "rho": 850.0, "q": rate * flow, "n": desk.machine.count * flow}
+        own = {"t": 30.0, "p": 2.0, "rho": 850.0, "q": rate * flow, "n": bench.machine.count * flow}
         values |= {f"{name}.{point}": x for point, x in own.items()}
-    desk.take_row(values)
+    bench.take_row(values)
 
 
-async def enter(desk, name, entry):
-    await desk.operator.enter(desk.station.runs_and_groups[name], entry, Author("the test"))
+async def enter(bench, name, entry):
+    await bench.operator.enter(bench.station.runs_and_groups[name], entry, Author("the test"))
 
 
 def report(cli, db, run, kind, *more):
@@ -51,18 +51,18 @@ def report(cli, db, run, kind, *more):
 
 
 async def test_every_period_is_the_sum_of_the_runs_own(tmp_path, cli):
-    desk = Desk(tmp_path, **sections(add=["a", "c"], subtract="b"))
+    bench = SkidBench(tmp_path, **sections(add=["a", "c"], subtract="b"))
     for row in range(160):
-        cycle(desk, silent="b" * (20 < row < 40))  # its hours close three hours late
+        cycle(bench, silent="b" * (20 < row < 40))  # its hours close three hours late
         if row == 30:
-            assert "flow_failed" in names(desk.station.groups["all"].status)
+            assert "flow_failed" in names(bench.station.groups["all"].status)
         if row in (50, 70, 120):
-            await enter(desk, "a" if row == 70 else "all", BatchEnd())
-    assert desk.station.groups["all"].values["volume_flow_m3_h"] == pytest.approx(2700)
-    await desk.close()
+            await enter(bench, "a" if row == 70 else "all", BatchEnd())
+    assert bench.station.groups["all"].values["volume_flow_m3_h"] == pytest.approx(2700)
+    await bench.close()
     for kind, count in (("hour", 26), ("day", 1), ("batch", 2)):
-        ours = report(cli, desk.db, "all", kind)
-        theirs = [row for name in "abc" for row in report(cli, desk.db, name, kind)]
+        ours = report(cli, bench.db, "all", kind)
+        theirs = [row for name in "abc" for row in report(cli, bench.db, name, kind)]
         assert len(ours) == count
         for row in ours:
             within = [one for one in theirs if row["time"] < one["end"] <= row["end"]]
@@ -73,15 +73,15 @@ async def test_every_period_is_the_sum_of_the_runs_own(tmp_path, cli):
             flags = {flag for one in within for flag in one["status_text"].split()}
             assert set(row["status_text"].split()) == (flags - {"good"} or flags)
     assert (
-        "Subtract b: Mass, kg" in cli("report", desk.db, "--run", "all", "--format", "html").stdout
+        "Subtract b: Mass, kg" in cli("report", bench.db, "--run", "all", "--format", "html").stdout
     )
-    assert "is sound:" in cli("audit", desk.db).stdout
-    cli("proof", desk.db, "--run", "all", "--number", 1, "-o", tmp_path / "proof", exits=2)
+    assert "is sound:" in cli("audit", bench.db).stdout
+    cli("proof", bench.db, "--run", "all", "--number", 1, "-o", tmp_path / "proof", exits=2)
 
-    with sqlite3.connect(desk.db) as sql:
+    with sqlite3.connect(bench.db) as sql:
         (state,) = sql.execute("SELECT state FROM runs WHERE name = 'a'").fetchone()
         sql.execute("UPDATE runs SET state = ? WHERE name = 'all'", (state,))
-    assert "group 'all'" in cli("audit", desk.db, exits=1).output
+    assert "group 'all'" in cli("audit", bench.db, exits=1).output
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -94,47 +94,47 @@ async def test_any_history_of_members_restarts_and_clock_steps(tmp_path, cli, se
         }
         return sections(runs, **sides if signs else {})
 
-    desk = Desk(tmp_path, **present())
-    cycle(desk)
+    bench = SkidBench(tmp_path, **present())
+    cycle(bench)
     for _ in range(120):
         seconds = rng.choice([1, 300, 600, 900])
-        cycle(desk, seconds)
+        cycle(bench, seconds)
         truth += sum(sign * RATES[name] for name, sign in signs.items()) * seconds / 3600
         luck = rng.random()
         if luck < 0.08:
             chosen = rng.sample("abc", rng.randrange(4))
             signs = {name: rng.choice([1, -1]) if at else 1 for at, name in enumerate(chosen)}
-            desk.reload(desk.config(**present()))
+            bench.reload(bench.config(**present()))
         elif luck < 0.16:
-            await enter(desk, rng.choice([*desk.station.runs_and_groups]), BatchEnd())
+            await enter(bench, rng.choice([*bench.station.runs_and_groups]), BatchEnd())
         elif luck < 0.2:
-            await desk.station.log.flush()
-            await desk.kill()
-            desk = Desk(tmp_path, desk.machine, **present())
+            await bench.station.log.flush()
+            await bench.kill()
+            bench = SkidBench(tmp_path, bench.machine, **present())
         elif luck < 0.22:
-            desk.machine.wall_ms += rng.choice([-9000, 5000, -100]) * 1000
+            bench.machine.wall_ms += rng.choice([-9000, 5000, -100]) * 1000
         elif luck < 0.25:
             runs["c"] = RUNS["c"] | {"standard": rng.choice(["gost-8.602", "r-50.2.076"])}
-            desk.reload(desk.config(**present()))
-    await desk.close()
-    assert "is sound:" in cli("audit", desk.db).stdout
+            bench.reload(bench.config(**present()))
+    await bench.close()
+    assert "is sound:" in cli("audit", bench.db).stdout
     for kind in ("hour", "day", "batch"):
-        rows = report(cli, desk.db, "all", kind, "--open")
+        rows = report(cli, bench.db, "all", kind, "--open")
         assert sum(float(row["volume_m3"]) for row in rows) == pytest.approx(truth, abs=0.02), kind
 
 
 async def test_a_check_meter_is_compared_in_each_period(tmp_path, cli):
-    desk = Desk(
+    bench = SkidBench(
         tmp_path, **sections(add="a", subtract="c", difference_limit="0.25 %", compare_above="10 t")
     )
     alarms = []
     for duty, check in ((1002, 1000), (1004, 1000), (2, 1), (1000, 1000)):
         for seconds in (0.001, 900, 900, 900, 900):
-            cycle(desk, seconds, rates={"a": duty, "b": 0, "c": check})
-        alarms.append("meters_disagree" in names(desk.station.groups["all"].status))
-    await desk.close()
+            cycle(bench, seconds, rates={"a": duty, "b": 0, "c": check})
+        alarms.append("meters_disagree" in names(bench.station.groups["all"].status))
+    await bench.close()
     assert alarms == [False, True, True, False]
-    hours = report(cli, desk.db, "all", "hour")
+    hours = report(cli, bench.db, "all", "hour")
     assert [float(row["mass_difference_pct"]) for row in hours] == pytest.approx(
         [0.2, 0.4, 100, 0], rel=0.01, abs=1e-3
     )
@@ -143,17 +143,17 @@ async def test_a_check_meter_is_compared_in_each_period(tmp_path, cli):
 
 
 async def test_a_runs_correction_revises_its_group(tmp_path, cli):
-    desk = Desk(tmp_path, **sections(add=["a", "c"]))
+    bench = SkidBench(tmp_path, **sections(add=["a", "c"]))
     for _ in range(3):
-        cycle(desk)
-    await enter(desk, "all", BatchEnd())
-    cycle(desk)
+        cycle(bench)
+    await enter(bench, "all", BatchEnd())
+    cycle(bench)
     job = Which("batch", 1), Adjustment(meter_factor=1.01), Author("", "A", "proved")
-    await desk.operator.correct(desk.station.runs["a"], *job)
+    await bench.operator.correct(bench.station.runs["a"], *job)
     with pytest.raises(InputError, match="batch-end only"):
-        await enter(desk, "all", Constants({"water": 1.0}))
-    await desk.close()
-    (row,) = report(cli, desk.db, "all", "batch")
+        await enter(bench, "all", Constants({"water": 1.0}))
+    await bench.close()
+    (row,) = report(cli, bench.db, "all", "batch")
     assert (float(row["volume_m3"]), float(row["revised_volume_m3"])) == pytest.approx((1500, 1512))
 
 
@@ -183,35 +183,35 @@ def test_scada_reads_a_group_like_a_run(rig):
 )
 def test_what_cannot_be_added_up_is_refused(tmp_path, change, group, said):
     with pytest.raises(ConfigError, match=said):
-        Desk(tmp_path, **sections(RUNS | {"c": RUNS["c"] | change}, add=["a", "c"], **group))
+        SkidBench(tmp_path, **sections(RUNS | {"c": RUNS["c"] | change}, add=["a", "c"], **group))
 
 
 async def test_a_change_while_a_meter_is_silent_is_flagged_on_both_sides(tmp_path, cli):
-    desk = Desk(tmp_path, **sections(add=["a", "b"]))
+    bench = SkidBench(tmp_path, **sections(add=["a", "b"]))
     for row in range(19):
-        cycle(desk, silent="b" * (3 < row < 9))
+        cycle(bench, silent="b" * (3 < row < 9))
         if row == 7:
-            desk.reload(desk.config(**sections(add=["b", "c"])))
-    await desk.close()
-    assert "is sound:" in cli("audit", desk.db).stdout
-    hours = report(cli, desk.db, "all", "hour")
+            bench.reload(bench.config(**sections(add=["b", "c"])))
+    await bench.close()
+    assert "is sound:" in cli("audit", bench.db).stdout
+    hours = report(cli, bench.db, "all", "hour")
     assert ["group_inexact" in row["status_text"] for row in hours] == [True, True, True, False]
     assert float(hours[0]["volume_m3"]) == pytest.approx(3000 + 900)  # with all that b had booked
 
 
 async def test_products_are_changed_together_and_a_mix_is_flagged(tmp_path, cli):
     products = {"products": {"oil": {}, "lube": {"fluid": "lubricant"}}}
-    desk = Desk(
+    bench = SkidBench(
         tmp_path, **sections({name: RUNS[name] | products for name in "ac"}, add=["a", "c"])
     )
     for name, product in (("all", "lube"), ("all", None), ("a", "oil"), ("all", None)):
         for _ in range(2):
-            cycle(desk, 60)
-        await enter(desk, name, BatchEnd(product))
-    cycle(desk, 60)
-    await desk.close()
+            cycle(bench, 60)
+        await enter(bench, name, BatchEnd(product))
+    cycle(bench, 60)
+    await bench.close()
     found = [
         (row["product"], "products_mixed" in row["status_text"])
-        for row in report(cli, desk.db, "all", "batch")
+        for row in report(cli, bench.db, "all", "batch")
     ]
     assert found == [("oil", False), ("lube", False), ("lube and oil", True)]

@@ -8,16 +8,16 @@ from flowcomp.errors import InputError
 from flowcomp.metering.settings.operator_entries import BatchEnd, Settle
 from flowcomp.metering.status import Status
 from flowcomp.station.alarms import StationStatus
-from tests.accounting.counts import off_balance
-from tests.desk import Desk, MadeUpMachine, ms
+from tests.bench import MadeUpMachine, SkidBench, ms
 from tests.rig import POINTS, oil_run, table
+from tests.station.counts import off_balance
 
 RUN = oil_run(counter=True, max_flow="500 m3/h")
 SKID = {"bus": "field", "unit_id": 1, "points": POINTS}
 
 
 class Site:
-    """A desk whose counter, of 1000 pulses/m3, goes on at 360 m3/h while the station is away."""
+    """A bench whose counter, of 1000 pulses/m3, goes on at 360 m3/h while the station is away."""
 
     def __init__(self, folder, cli, start="2026-01-10T00:00:00+00:00", **sections):
         self.folder, self.cli, self.machine = folder, cli, MadeUpMachine(ms(start))
@@ -25,27 +25,27 @@ class Site:
         self.start(**sections)
 
     def start(self, **sections):
-        self.desk = Desk(self.folder, self.machine, **{"runs": {"oil": RUN}} | sections)
+        self.bench = SkidBench(self.folder, self.machine, **{"runs": {"oil": RUN}} | sections)
 
     def reload(self, **sections):
-        self.desk.reload(self.desk.config(**sections))
+        self.bench.reload(self.bench.config(**sections))
 
     def cycles(self, count, seconds=1, **values):
         for _ in range(count):
             self.pulses += self.per_s * seconds
-            self.desk.cycle(seconds, **{"n": self.pulses, "t": 15.0, "p": 0.0} | values)
+            self.bench.cycle(seconds, **{"n": self.pulses, "t": 15.0, "p": 0.0} | values)
 
     async def away(self, seconds, **sections):
-        await self.desk.close()
+        await self.bench.close()
         self.machine.wait(seconds)
         self.pulses += self.per_s * seconds
         self.start(**sections)
 
     async def report(self, kind, run=None):
         """Stops the station. Every report must be sound and in balance."""
-        if self.desk:
-            await self.desk.close()
-            self.desk = None
+        if self.bench:
+            await self.bench.close()
+            self.bench = None
         assert "is sound:" in self.cli("audit", self.db).stdout
         options = ("--period", kind, "--format", "csv", "--open", *(("--run", run) if run else ()))
         periods = table(self.cli("report", self.db, *options).stdout)
@@ -105,7 +105,7 @@ async def test_a_failed_water_reading_holds_up_only_the_net_mass(site):
     site.pulses += 100_000
     await site.away(1200, runs={"oil": run}, devices={"skid": skid})
     site.cycles(2, w=math.nan)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.cycles(100, w=1.0, rho=900.0)
     batches = await site.report("batch")
     assert (figures(batches), figures(batches, "mass_kg")) == ([100, 0], [85_000, 0])
@@ -192,7 +192,7 @@ async def test_the_work_is_bounded_however_long_the_outage(site):
     site.cycles(3)
     await site.away(30 * 86400)
     site.cycles(1)
-    assert len(site.desk.station.runs["oil"].stored.state.open_periods.backlog) < 4
+    assert len(site.bench.station.runs["oil"].stored.state.open_periods.backlog) < 4
     site.cycles(8)
     await site.away(20 * 365 * 86400)
     site.cycles(8)
@@ -213,8 +213,8 @@ async def test_a_new_contract_hour_starts_each_day_where_the_last_ended(site):
 async def test_two_batch_ends_in_one_cycle_skip_no_number(site):
     site = site()
     site.cycles(11)
-    await site.desk.enter(BatchEnd())
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.cycles(20)
     batches = await site.report("batch")
     assert (figures(batches, "batch"), figures(batches)) == ([1, 2, 3], [1, 0, 2])
@@ -260,15 +260,15 @@ async def test_an_operator_settles_unresolved_flow_at_its_own_conditions(site, e
     site.cycles(5, rho=800.0)
     site.pulses += 900_000
     site.cycles(80, rho=800.0)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     await site.away(5, runs={"oil": RUN})
     site.cycles(2, rho=900.0)
-    run = site.desk.station.runs["oil"]
+    run = site.bench.station.runs["oil"]
     assert run.status == Status.UNRESOLVED
-    await site.desk.enter(entry)
+    await site.bench.enter(entry)
     await site.away(5, runs={"oil": RUN})
     site.cycles(3, rho=900.0)
-    assert site.desk.station.runs["oil"].status == 0
+    assert site.bench.station.runs["oil"].status == 0
     batches = await site.report("batch")
     assert figures(batches, "unresolved_volume_m3") == [900, 0]
     assert figures(batches) == [0, booked] == figures(batches, "settled_volume_m3")
@@ -277,7 +277,7 @@ async def test_an_operator_settles_unresolved_flow_at_its_own_conditions(site, e
 
 
 async def reboot_on_the_saved_date(site, off_s, source):
-    await site.desk.close()
+    await site.bench.close()
     site.pulses += site.per_s * off_s
     true_ms = site.machine.wall_ms + off_s * 1000
     site.machine.reboot()
@@ -296,10 +296,10 @@ async def test_a_boot_on_a_stale_date_is_filed_by_the_true_one(site, source, res
     if restarts:
         await site.away(2)
         site.cycles(5)
-    assert site.desk.station.status & StationStatus.CLOCK_UNSET
+    assert site.bench.station.status & StationStatus.CLOCK_UNSET
     site.machine.wall_ms += behind_ms
     site.cycles(60)
-    assert site.desk.station.status == 0
+    assert site.bench.station.status == 0
     hours, days = await site.report("hour"), await site.report("day")
     assert (figures(hours[1:7]), figures(hours[1:7], "gap_s")) == ([360] * 6, [3600] * 6)
     assert float(days[0]["volume_m3"]) == pytest.approx(5.9 + 3 * 360)
@@ -311,7 +311,7 @@ async def test_a_station_that_never_learns_the_date_is_not_flagged_for_ever(site
     site.cycles(60)
     await reboot_on_the_saved_date(site, 6 * 3600, "none")
     site.cycles(31 * 6, 10)
-    assert not site.desk.station.status & StationStatus.CLOCK_UNSET
+    assert not site.bench.station.status & StationStatus.CLOCK_UNSET
     (batch,) = await site.report("batch")
     assert float(batch["unresolved_volume_m3"]) == pytest.approx(6 * 360 + 1)
 
@@ -322,14 +322,14 @@ async def test_a_station_that_never_learns_the_date_is_not_flagged_for_ever(site
 async def test_a_date_that_something_vouches_for_is_not_doubted(site, source, off_s):
     site = site()
     site.cycles(5)
-    await site.desk.close()
+    await site.bench.close()
     site.machine.wait(off_s)
     site.machine.reboot()
     site.machine.time_source = source
     site.start()
     site.cycles(1)
-    assert not site.desk.station.status & StationStatus.CLOCK_UNSET
-    await site.desk.close()
+    assert not site.bench.station.status & StationStatus.CLOCK_UNSET
+    await site.bench.close()
 
 
 def test_a_stuck_transmitter_stays_failed_through_a_reload_and_a_restart(rig):
@@ -360,7 +360,7 @@ async def test_a_case_takes_the_meter_factor_of_the_flow_around_it(site):
     site.cycles(20)
     site.pulses += 500_000
     site.cycles(20)
-    await site.desk.enter(Settle(1, "accept"))
+    await site.bench.enter(Settle(1, "accept"))
     site.cycles(1)
     assert figures(await site.report("batch"), "settled_volume_m3") == [500.1]
 
@@ -372,12 +372,12 @@ async def test_a_case_is_never_booked_on_another_basis(site, entered_first):
     site.pulses += 500_000
     site.cycles(20)
     if entered_first:
-        await site.desk.enter(Settle(1, "accept"))
+        await site.bench.enter(Settle(1, "accept"))
     site.reload(runs={"oil": RUN | {"base_temperature": "15 degC"}})
     site.cycles(5)
     with pytest.raises(InputError, match="reject it"):
-        await site.desk.enter(Settle(1, "accept"))
-    await site.desk.enter(Settle(1, "reject"))
+        await site.bench.enter(Settle(1, "accept"))
+    await site.bench.enter(Settle(1, "reject"))
     site.cycles(1)
-    assert not site.desk.station.runs["oil"].status & Status.UNRESOLVED
+    assert not site.bench.station.runs["oil"].status & Status.UNRESOLVED
     assert figures(await site.report("batch"), "settled_volume_m3") == [0, 0]

@@ -4,8 +4,8 @@ import math
 import random
 from dataclasses import replace
 
-from tests.simulation.script import Script
-from tests.simulation.stations import REST_CYCLE_S, draw_station
+from tests.histories.script import Script
+from tests.histories.stations import REST_CYCLE_S, draw_station
 
 
 def carry_on(s):

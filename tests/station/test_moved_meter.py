@@ -6,7 +6,7 @@ import random
 import pytest
 
 from flowcomp.metering.settings.operator_entries import Settle
-from tests.accounting.test_station import RUN, SKID, Site
+from tests.station.test_station import RUN, SKID, Site
 
 MOVES = {
     "home": {},
@@ -18,7 +18,7 @@ MOVES = {
 
 
 def cases(site):
-    return site.desk.station.runs["oil"].open_cases()
+    return site.bench.station.runs["oil"].open_cases()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -42,7 +42,7 @@ async def test_accepting_each_case_gives_all_that_passed(tmp_path, cli, seed):
     site.reload(runs={"oil": RUN})
     cycles(10)
     for case in cases(site):
-        await site.desk.enter(Settle(case.number, "accept"))
+        await site.bench.enter(Settle(case.number, "accept"))
     cycles(2)
     booked_m3 = sum(float(batch["volume_m3"]) for batch in await site.report("batch", "oil"))
     assert booked_m3 == pytest.approx((site.pulses - first) / 1000, abs=1e-9)
@@ -79,7 +79,7 @@ async def test_a_step_that_waits_through_a_change_of_base_keeps_its_amount(tmp_p
     site.cycles(2, n=math.nan)
     site.reload(runs={"oil": rebased | {"meter_serial": "new"}}, **MOVES["unit"])
     site.cycles(2, n=math.nan)
-    await site.desk.enter(Settle(1, "amount", 7.0))
+    await site.bench.enter(Settle(1, "amount", 7.0))
     site.cycles(2, n=math.nan)
     last = (await site.report("batch"))[-1]
     assert (float(last["volume_m3"]), float(last["uncorrected_volume_m3"])) == (7, 7)

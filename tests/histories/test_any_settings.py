@@ -20,8 +20,8 @@ from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
 from flowcomp.web import history, live, metrics
 from tests import rig
-from tests.desk import START_MS, Bench, Desk, MadeUpMachine
-from tests.simulation.any_settings import COUNTERS, POINTS, SHARES, any_config
+from tests.bench import START_MS, Bench, MadeUpMachine, SkidBench
+from tests.histories.any_settings import COUNTERS, POINTS, SHARES, any_config
 
 SEEDS = range(int(os.environ.get("FLOWCOMP_SEEDS", "3")))
 ENTRIES = (
@@ -149,12 +149,12 @@ async def test_spares_are_appraised_and_plotted(tmp_path, cli):
     skid = {"bus": "field", "unit_id": 1, "points": rig.POINTS}
     devices = {"skid": skid, "spare": skid | {"unit_id": 2}}
     sets = ("--set=temperature=25 degC", "--set=pressure=2 MPa(g)", "--set=density=850 kg/m3")
-    desk = Desk(tmp_path, devices=devices, runs={"oil": rig.oil_run(inputs=inputs)})
-    await desk.run(5)
-    await desk.close()
+    bench = SkidBench(tmp_path, devices=devices, runs={"oil": rig.oil_run(inputs=inputs)})
+    await bench.run(5)
+    await bench.close()
     with_spare = cli("uncertainty", tmp_path / "station.yaml", *sets).stdout
     inputs["temperature"]["from"] = "skid.t"
-    desk.config(runs={"oil": rig.oil_run(inputs=inputs)})
+    bench.config(runs={"oil": rig.oil_run(inputs=inputs)})
     assert with_spare == cli("uncertainty", tmp_path / "station.yaml", *sets).stdout
-    cli("replay", desk.db, "--report", tmp_path / "report.html")
+    cli("replay", bench.db, "--report", tmp_path / "report.html")
     assert "Temperature spare 1" in (tmp_path / "report.html").read_text("utf-8")

@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from tests.accounting.counts import Replayed
+from tests.station.counts import Replayed
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import math
 import random
 
 from firmware_sim.totaliser import Totaliser
-from tests.simulation.history import Step
+from tests.histories.history import Step
 
 _WITHOUT_MAX_FLOW = 50  # times the top rate: what no one would take for flow
 

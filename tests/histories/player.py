@@ -11,11 +11,11 @@ from flowcomp.cli import group
 from flowcomp.config.loader import load_config
 from flowcomp.field.decode import decode
 from flowcomp.metering.settings import operator_entries
-from tests.desk import Bench, MadeUpMachine, ms
+from tests.bench import Bench, MadeUpMachine, ms
+from tests.histories.configuration import configuration
+from tests.histories.history import DENSITY_KG_M3, Meter
+from tests.histories.truth import CounterInPipe, RateInPipe, Truth
 from tests.rig import save, table
-from tests.simulation.configuration import configuration
-from tests.simulation.history import DENSITY_KG_M3, Meter
-from tests.simulation.truth import CounterInPipe, RateInPipe, Truth
 
 _FLUSH_EVERY_ROWS = 12
 _SKID = {"skid.t": 30.0, "skid.p": 2.0, "skid.rho": DENSITY_KG_M3}

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tests.simulation.history import History, Meter
+from tests.histories.history import History, Meter
 
 REST_CYCLE_S = 30
 _TYPES = ("uint16", "int16", "uint32", "uint32", "int32", "uint64", "int64")

@@ -10,7 +10,7 @@ from flowcomp.metering.run import calculate
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants, Maintenance
 from flowcomp.store import encoding
 from flowcomp.store.reader import read_log
-from tests.desk import START_MS, Desk, MadeUpMachine
+from tests.bench import START_MS, MadeUpMachine, SkidBench
 from tests.rig import POINTS
 
 PLATE = {"type": "orifice", "tappings": "flange", "pipe_bore": "200 mm", "bore": "120 mm"}
@@ -61,29 +61,29 @@ async def test_any_station_shows_and_stores_what_each_row_alone_gives(tmp_path, 
     devices = {
         f"d{n}": {"bus": "field", "unit_id": n, "points": POINTS | MORE} for n in range(1, 13)
     }
-    desk = Desk(tmp_path, MadeUpMachine(START_MS + 3_530_000), runs=runs, devices=devices)
+    bench = SkidBench(tmp_path, MadeUpMachine(START_MS + 3_530_000), runs=runs, devices=devices)
     for row in range(100):
-        desk.machine.wait(rng.choices([1, 20], [60, 1])[0])
-        desk.machine.wall_ms += rng.choices([0, -5000], [80, 1])[0]
+        bench.machine.wait(rng.choices([1, 20], [60, 1])[0])
+        bench.machine.wall_ms += rng.choices([0, -5000], [80, 1])[0]
         values = {f"{name}.{point}": x * odd(rng) for name in devices for point, x in USUAL.items()}
-        desk.take_row(values | {f"{name}.n": desk.machine.monotonic_ms // 10 for name in devices})
+        bench.take_row(values | {f"{name}.n": bench.machine.monotonic_ms // 10 for name in devices})
         shown |= {
-            (run.stored.id, row): (run.status, run.values) for run in desk.station.runs.values()
+            (run.stored.id, row): (run.status, run.values) for run in bench.station.runs.values()
         }
         name = rng.choice(list(runs))
         if rng.random() < 0.15:
             water = [Constants({"water": rng.random()})] * (runs[name]["fluid"] == "crude-oil")
-            await desk.enter(
+            await bench.enter(
                 rng.choice(
                     [BatchEnd(), Maintenance("", 3), Maintenance("pressure", 4, 2.1), *water]
                 ),
                 name,
             )
         elif rng.random() < 0.1:
-            await desk.station.log.flush()
-    await desk.close()
-    assert "is sound:" in cli("audit", desk.db).stdout
-    with read_log(desk.db) as log:
+            await bench.station.log.flush()
+    await bench.close()
+    assert "is sound:" in cli("audit", bench.db).stdout
+    with read_log(bench.db) as log:
         for id, group in ((run.id, group) for run in log.runs() for group in log.blocks(run.id)):
             readings = encoding.readings_of(group.columns)
             _, results = calculate(

@@ -15,10 +15,10 @@ from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Composition, Settle
 from flowcomp.metrology.gases.composition import COMPONENTS
 from flowcomp.station.operator import Author, Which
-from tests.accounting.test_station import RUN, Site
-from tests.desk import Bench, MadeUpMachine, ms
+from tests.bench import Bench, MadeUpMachine, ms
 from tests.releases import release_1
 from tests.rig import system_program, table
+from tests.station.test_station import RUN, Site
 
 LABELS = {"meter_tag": "FT-101", "meter_serial": "0042", "product": "<Urals>"}
 LABELS |= {"seller": "North Field", "buyer": "South Refinery"}
@@ -57,9 +57,9 @@ async def test_a_ticket_can_be_recomputed_by_hand(cli, tmp_path, name):
     site = Site(tmp_path, cli, runs={"oil": RUN | {"meter_factor": CURVE} | LABELS | RUNS[name]})
     vary(site, 100)
     if name == "gas":
-        await site.desk.enter(Composition({"C1": 95, "N2": 5}))
+        await site.bench.enter(Composition({"C1": 95, "N2": 5}))
     vary(site)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.cycles(1)
     await site.report("batch")
     (ticket,) = tickets(cli, site.db)
@@ -120,13 +120,13 @@ async def crowded_log(cli, folder):
     for jump in (1e6, -2e6):
         site.pulses += jump
         site.cycles(80)
-    await site.desk.enter(Settle(1, "accept"))
-    await site.desk.enter(Settle(2, "accept"))
+    await site.bench.enter(Settle(1, "accept"))
+    await site.bench.enter(Settle(2, "accept"))
     site.cycles(1)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.cycles(1)
-    run = site.desk.station.runs["oil"]
-    await site.desk.operator.correct(run, Which("batch", 1), Adjustment(meter_factor=1.01), LAB)
+    run = site.bench.station.runs["oil"]
+    await site.bench.operator.correct(run, Which("batch", 1), Adjustment(meter_factor=1.01), LAB)
     await site.report("batch")
     return site.db
 
@@ -169,25 +169,25 @@ async def three_batches(cli, folder, **sections):
     site.cycles(1, t=30.0, p=2.0)
     for _ in range(3):
         site.cycles(800, 5, t=30.0, p=2.0)
-        await site.desk.enter(BatchEnd())
+        await site.bench.enter(BatchEnd())
     site.cycles(1, t=30.0, p=2.0)
     return site
 
 
 async def correct(site, which, **amendment):
-    run = site.desk.station.runs["oil"]
-    return await site.desk.operator.correct(run, Which(*which), Adjustment(**amendment), LAB)
+    run = site.bench.station.runs["oil"]
+    return await site.bench.operator.correct(run, Which(*which), Adjustment(**amendment), LAB)
 
 
 async def test_corrections_add_revised_records_and_change_nothing_else(cli, tmp_path):
     site = await three_batches(cli, tmp_path)
-    totals = site.desk.station.runs["oil"].stored.state.totals
+    totals = site.bench.station.runs["oil"].stored.state.totals
     sample = {"density": crude_density(870, 20, 0), "density_temperature": 20.0}
     await correct(site, ("batch", 2), values=sample)
     await correct(site, ("batch", 2), values={"water": 1.0}, meter_factor=1.002)
     await correct(site, ("batch", 3), amount=("mass_total_kg", 170_000.0))
     await correct(site, ("hour", site.machine.wall_ms - 2 * 3_600_000), values={"water": 2.0})
-    assert site.desk.station.runs["oil"].stored.state.totals == totals
+    assert site.bench.station.runs["oil"].stored.state.totals == totals
     first, second, third, _ = await site.report("batch")
     assert "4 corrections" in cli("audit", site.db).stdout
 
@@ -211,7 +211,7 @@ async def test_corrections_add_revised_records_and_change_nothing_else(cli, tmp_
 
 async def test_what_cannot_be_corrected_is_refused_with_its_reason(cli, tmp_path):
     site = await three_batches(cli, tmp_path, log={"keep": "2 h"})
-    await site.desk.station.log.flush()
+    await site.bench.station.log.flush()
     for which, amendment, reason in (
         (("batch", 4), {"meter_factor": 1.1}, "no such batch has closed"),
         (("batch", 3), {"values": {"water": 70.0}}, "outside the range"),
@@ -245,13 +245,13 @@ async def test_a_stated_amount_never_spoils_one_that_is_right(cli, tmp_path):
     site = Site(tmp_path, cli)
     site.cycles(101)
     site.cycles(100, rho=math.nan)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.per_s = 0
     site.cycles(30)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.per_s = -100
     site.cycles(100)
-    await site.desk.enter(BatchEnd())
+    await site.bench.enter(BatchEnd())
     site.cycles(1)
     with pytest.raises(InputError, match="could not be corrected"):
         await correct(site, ("batch", 1), amount=("mass_total_kg", 17_000.0))

@@ -6,8 +6,8 @@ from itertools import accumulate
 import numpy as np
 import pytest
 
-from tests.accounting.counts import off_balance
 from tests.rig import shared_file, table
+from tests.station.counts import off_balance
 
 CURVE = [["50 m3/h", 1.004], ["400 m3/h", 0.998]]
 
