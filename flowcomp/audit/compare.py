@@ -8,6 +8,7 @@ import numpy as np
 
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.counter_balance import is_tally
+from flowcomp.metering.ledger.sums import as_floats
 from flowcomp.metering.results import MAIN_TOTALS
 from flowcomp.metering.run import Results
 from flowcomp.metering.uncertainty.budget import EFFECT
@@ -23,7 +24,9 @@ _SPARSE = ("sums", "last_worth", "last_rates", "worth")  # these leave out what 
 
 def _differences(ours: Any, stored: Any, slack: int, path: tuple[str, ...]) -> Iterator[str]:
     where = " ".join(path)
-    if isinstance(ours, dict) and isinstance(stored, dict):
+    if path[-1:] == ("exact_sums",):  # made of floats, which another processor may round otherwise
+        yield from _differences(as_floats(ours), as_floats(stored), slack, (*path[:-1], "sums"))
+    elif isinstance(ours, dict) and isinstance(stored, dict):
         may_be_absent = path[-1:] and (path[-1] in _SPARSE or "held_worth" in path[-2:-1])
         for key in ours | stored:
             if path and path[-1] in _EXACT_SUMS:

@@ -81,12 +81,12 @@ def _total(
     assert before.open_periods
     time, line = timestamps.follow(before.time, readings)
     state, steps = book(spec, before, readings, line, inputs, converted)
-    exact = ExactColumns(steps.totals)
+    added = ExactColumns(steps.totals)
     if detailed:
         late = [(row, one.amounts) for row, stretches in steps.late.items() for one in stretches]
-        converted.values.update(exact.running(before.totals, spec.quantities, late))
+        converted.values.update(added.running(before.totals, spec.quantities, late))
     keeper = PeriodKeeper(spec.terms, bounds, before.open_periods, closing.closed)
-    posting = Posting(keeper, readings, line, steps, exact, before.totals)
+    posting = Posting(keeper, readings, line, steps, added, before.totals)
     posting.add(before.time.time_ms if before.time else int(line.time_ms[0]), before.rows)
     totals = with_pending(posting.totals, steps.pending[-1]) if steps.pending else posting.totals
     state = replace(

@@ -7,8 +7,9 @@ from flowcomp.common import dates
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.revisions import Listed, Revision
+from flowcomp.metering.ledger.sums import INTERPOLATED, Direction, lasting
 from flowcomp.metering.meters import differential
-from flowcomp.metering.periods.record import DIFFERENCE_OF, INTERPOLATED, Period, lasting
+from flowcomp.metering.periods.record import DIFFERENCE_OF, Period
 from flowcomp.metering.results import (
     AVERAGED,
     BASE_VOLUME,
@@ -273,7 +274,7 @@ def ticket(
         "meter": _meter_lines(shown, terms, revision, display) if terms and has_meter else [],
         "members": _member_lines(period, display),
         "conditions": conditions,
-        "means_are_of_reverse_flow": bool(conditions) and not period.means_of(forward=True),
+        "means_are_of_reverse_flow": bool(conditions) and not period.means_of(Direction.FORWARD),
         "formulas": formulas,
         "uncertainties": uncertainty.shown(period.budgets),
         "left_out": list(terms.left_out) if terms else [],

@@ -19,7 +19,7 @@ from flowcomp.metering.results import RATE_OF
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import Floats, Ints
-from flowcomp.store import format_1
+from flowcomp.store import format_1, format_2
 from flowcomp.store.contents import Correction
 from flowcomp.store.records import RECORDS
 from flowcomp.store.schema import DamagedLogError
@@ -103,11 +103,11 @@ def state_text(state: RunState) -> str:
 
 
 def state_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """Unpacked, and with today's keys."""
     if "carried" in fields:
-        return fields | dict(
-            json.loads(_inflate(base64.b64decode(fields["carried"], validate=True)))
-        )
-    return format_1.state(fields)
+        carried = json.loads(_inflate(base64.b64decode(fields["carried"], validate=True)))
+        fields = fields | dict(carried)
+    return format_2.state(format_1.state(fields))
 
 
 def read_state(text: str) -> RunState:

@@ -119,7 +119,7 @@ _STATE: _Table = {
         "hour", "day", "batch", "backlog", "doubted_from_ms", "boot_clock_ms", "hidden_ms",
     ),
     OpenPeriod: ("start_ms", "end_ms", "opening", "content", "due", "batch", "begun_by_release_1"),
-    Stretch: ("from_ms", "to_ms", "amounts", "sums", "status", "marks"),
+    Stretch: ("from_ms", "to_ms", "amounts", Key("exact_sums", "sums"), "status", "marks"),
     Case: (
         "number", "time_ms", "amount", "quantity", "why", "meter_factor", Key("worth", "per_unit"),
         "basis", "goes_on", "is_apart",

@@ -13,7 +13,7 @@ from typing import Any
 
 from flowcomp.errors import JobError
 from flowcomp.metering.periods.record import KINDS, Period
-from flowcomp.store import encoding, format_1
+from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS, StoredRun, TotalsCopy
 from flowcomp.store.reader import LogReader
 from flowcomp.store.schema import DamagedLogError, is_corruption, is_log, open_for_reading
@@ -34,7 +34,8 @@ class Recovered:
 
 def _copy_fields(fields: dict[str, Any]) -> dict[str, Any]:
     for run in fields["runs"]:
-        run |= {"spec": encoding.spec_fields(run["spec"]), "state": format_1.state(run["state"])}
+        run["spec"] = encoding.spec_fields(run["spec"])
+        run["state"] = encoding.state_fields(run["state"])
     return fields
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flowcomp.errors import InputError, JobError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"Flow", "big")
 
 # A commit rewrites every page that it touches, so small pages spare the card.
@@ -111,7 +111,7 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
 
 
 def upgrade(connection: sqlite3.Connection) -> None:
-    """Call this within the first transaction. The tables of format 1 stay as they are."""
+    """Call this within the first transaction. The tables of every format are the same."""
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if version < FORMAT_VERSION:
         connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")

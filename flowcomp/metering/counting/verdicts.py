@@ -10,7 +10,8 @@ from flowcomp.metering.counting.memory import Move
 from flowcomp.metering.counting.steps import ESTIMATED, JUMP, RESET, TALLY
 from flowcomp.metering.inputs.readings import Notice
 from flowcomp.metering.ledger import counter_balance
-from flowcomp.metering.ledger.line import Stretch, durations, passage
+from flowcomp.metering.ledger.line import Stretch, passage
+from flowcomp.metering.ledger.sums import durations
 from flowcomp.metering.ledger.totals import plus
 from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.ledger.unresolved import Case

@@ -1,10 +1,9 @@
 """A correction of a closed period: what it changes in the settings, and in the amounts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from flowcomp.errors import InputError
-from flowcomp.metering.conversion.factors import is_sum, weight, weighted
+from flowcomp.metering.conversion.factors import weight, weighted
 from flowcomp.metering.inputs.validation import (
     ANALYSIS,
     BY_VOLUME,
@@ -14,6 +13,7 @@ from flowcomp.metering.inputs.validation import (
     InputSpec,
 )
 from flowcomp.metering.ledger.counter_balance import is_tally
+from flowcomp.metering.ledger.sums import Direction, sum_name
 from flowcomp.metering.ledger.totals import from_float, plus
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import BY_NAME, amount_name, fault, frozen, reverse, uncorrected
@@ -23,36 +23,34 @@ from flowcomp.metering.status import Status
 from flowcomp.metering.uncertainty.budget import unknown
 from flowcomp.metrology.units import Quantity
 
-Way = Callable[[str], str]  # from a forward total's name to that of its own direction
 
-
-def _is_sum_of(way: Way, name: str) -> bool:
-    forward = name.removeprefix(reverse(""))
-    return is_sum(forward) and way(forward) == name
+def _is_sum_of(way: Direction, name: str) -> bool:
+    key = sum_name(name)
+    return key is not None and key.direction is way
 
 
 def _adjusted(
-    period: Period, way: Way, name: str, wanted: int, own: str
+    period: Period, way: Direction, name: str, wanted: int, own: str
 ) -> tuple[dict[str, int], float]:
     """The other totals of that direction keep their ratios to the one that is given."""
     label, unit = BY_NAME[name].label.lower(), BY_NAME[own].unit
     if name not in period.quantities:
         raise InputError(f"that period has no {label} to adjust")
-    if name != own and period.amount(way(uncorrected(own))):
+    if name != own and period.amount(way.name_of(uncorrected(own))):
         raise InputError(
             f"part of that period could not be corrected, so its {label} says nothing of its other "
             f"amounts; apply the figure that it lacks, or give the amount in {unit}"
         )
-    if had := period.amount(way(name)):
+    if had := period.amount(way.name_of(name)):
         shares = (part(total) for total in period.quantities for part in (str, fault, frozen))
-        parts = map(way, {*shares, uncorrected(own)})
+        parts = map(way.name_of, {*shares, uncorrected(own)})
         return {part: period.amount(part) * wanted // had for part in parts}, wanted / had
-    if way is not reverse and period.amount(reverse(own)):
+    if way is Direction.FORWARD and period.amount(reverse(own)):
         key = amount_name(reverse(name)).rpartition("_")[0]
         raise InputError(f"that period has reverse flow only; adjust that with {key}=")
     if name != own:
         raise InputError(f"that period has none of it to go by; give the amount in {unit}")
-    return {way(own): wanted, way(uncorrected(own)): wanted}, 1.0
+    return {way.name_of(own): wanted, way.name_of(uncorrected(own)): wanted}, 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,9 +65,8 @@ class Adjustment:
     def needs_readings(self) -> bool:
         return bool(self.values or self.composition) or self.meter_factor is not None
 
-    def _amounts(self) -> list[tuple[Way, tuple[str, float]]]:
-        ways: list[Way] = [str, reverse]
-        given = zip(ways, (self.amount, self.reverse_amount), strict=True)
+    def _amounts(self) -> list[tuple[Direction, tuple[str, float]]]:
+        given = zip(Direction, (self.amount, self.reverse_amount), strict=True)
         return [(way, amount) for way, amount in given if amount]
 
     def describe(self) -> list[str]:
@@ -83,7 +80,7 @@ class Adjustment:
         if self.meter_factor is not None:
             parts.append(f"meter factor {self.meter_factor:.9g}")
         for way, (name, wanted) in self._amounts():
-            total = BY_NAME[way(name)]
+            total = BY_NAME[way.name_of(name)]
             parts.append(f"{total.label.lower()} adjusted to {wanted:.12g} {total.unit}")
         return parts
 
@@ -136,7 +133,7 @@ class Adjustment:
             amounts |= adjusted
             status |= int(Status.ESTIMATED)
             sums = {n: x * scale if _is_sum_of(way, n) else x for n, x in sums.items()}
-            if way is not reverse and recomputed.budgets:  # no one measured that amount
+            if way is Direction.FORWARD and recomputed.budgets:  # no one measured that amount
                 given = (unknown("the amount given", total) for total in recomputed.budgets)
                 sums |= {kind(mean): 1.0 for mean in given for kind in (weight, weighted)}
         closing = plus({n: x for n, x in original.opening.items() if not is_tally(n)}, amounts)

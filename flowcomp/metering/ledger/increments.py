@@ -16,9 +16,9 @@ from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger import maintenance, unresolved
 from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.sums import FLOWING_S
 from flowcomp.metering.meters.base import Block, Booking, LateEntries
 from flowcomp.metering.meters.kinds import meter_of
-from flowcomp.metering.periods.record import FLOWING_S
 from flowcomp.metering.results import BY_NAME, RATE_OF, reverse
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState

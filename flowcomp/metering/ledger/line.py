@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 from flowcomp.metering.conversion.factors import is_sum
 from flowcomp.metering.ledger import counter_balance
+from flowcomp.metering.ledger.sums import INTERPOLATED, ONE, Sums, exact
 from flowcomp.metering.ledger.totals import Totals, from_float, minus, plus
-from flowcomp.metering.periods.record import INTERPOLATED, lasting
 from flowcomp.metering.results import MAIN_TOTALS, fault, reverse
-from flowcomp.metering.status import names
 
 
 @dataclass(frozen=True)
@@ -17,7 +15,7 @@ class Stretch:
     from_ms: int
     to_ms: int
     amounts: Totals = field(default_factory=dict)
-    sums: dict[str, float] = field(default_factory=dict)
+    sums: Sums = field(default_factory=dict)
     status: int = 0
     marks: int = 0
 
@@ -32,12 +30,12 @@ class Stretch:
         )
 
     def cut(self, at_ms: int) -> tuple["Stretch", "Stretch"]:
-        """Share it by time. The two parts' amounts add up to the whole, exactly."""
+        """Share it by time. The two parts add up to the whole, exactly."""
         inside_ms, whole_ms = at_ms - self.from_ms, self.to_ms - self.from_ms
         amounts = {name: amount * inside_ms // whole_ms for name, amount in self.amounts.items()}
         for name in filter(counter_balance.is_tally, amounts):
             amounts[name] -= amounts[name] % 10**6  # a reading has nine decimals
-        sums = {name: value * inside_ms / whole_ms for name, value in self.sums.items()}
+        sums = {name: value * inside_ms // whole_ms for name, value in self.sums.items()}
         rest = Stretch(
             at_ms,
             self.to_ms,
@@ -47,17 +45,8 @@ class Stretch:
             self.marks,
         )
         if any(map(counter_balance.is_tally, amounts)):
-            sums[INTERPOLATED] = 1.0
+            sums[INTERPOLATED] = ONE
         return replace(self, to_ms=at_ms, amounts=amounts, sums=sums), rest
-
-
-@cache
-def _duration_names(status: int) -> list[str]:
-    return [lasting(flag) for flag in names(status)]
-
-
-def durations(status: int, seconds: float) -> dict[str, float]:
-    return dict.fromkeys(_duration_names(status), seconds)
 
 
 def passage(
@@ -74,4 +63,4 @@ def passage(
             sums[key] = value * abs(amount)
         else:
             amounts[key] = from_float(value * abs(amount))
-    return Stretch(from_ms, to_ms, amounts, sums, status)
+    return Stretch(from_ms, to_ms, amounts, exact(sums), status)

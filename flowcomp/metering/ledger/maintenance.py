@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from flowcomp.metering.conversion.columns import Columns, joined
-from flowcomp.metering.conversion.factors import is_sum
 from flowcomp.metering.inputs.validation import Window
 from flowcomp.metering.ledger.counter_balance import is_tally
 from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.sums import sum_name
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.results import INDICATED, MAIN_TOTALS, frozen, out_of_service, reverse
 from flowcomp.metering.status import Status
@@ -68,7 +68,7 @@ def rows_apart(
         if name in _APART
     ]
     stays = np.array([_is_as_the_meter_gave_it(name) for name in totals.names])[:, None]
-    is_mean = np.array([is_sum(name.removeprefix(reverse(""))) for name in sums.names])[:, None]
+    is_mean = np.array([sum_name(name) is not None for name in sums.names])[:, None]
     delivered = totals.times(np.where(stays, 1.0, 1 - out))
     return joined([delivered, *apart]), sums.times(np.where(is_mean, 1 - out, 1.0))
 
@@ -84,11 +84,8 @@ def stretch_apart(windows: tuple[Window, ...], stretch: Stretch) -> Stretch:
         parts = [amount if share == 1 else round(amount * share) for share in (out, held)]
         amounts[name] = amount if _is_as_the_meter_gave_it(name) else amount - parts[0]
         amounts |= dict(zip(_APART.get(name, ()), parts, strict=False))
-    sums = {
-        name: x * (1 - out) if is_sum(name.removeprefix(reverse(""))) else x
-        for name, x in stretch.sums.items()
-    }
-    status = bool(out) * Status.OUT_OF_SERVICE | bool(held) * Status.INPUT_FROZEN
+    sums = {name: round(x * (1 - out)) if sum_name(name) else x for name, x in stretch.sums.items()}
+    status = (Status.OUT_OF_SERVICE if out else 0) | (Status.INPUT_FROZEN if held else 0)
     return replace(stretch, amounts=amounts, sums=sums, status=stretch.status | int(status))
 
 

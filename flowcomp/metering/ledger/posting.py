@@ -10,10 +10,10 @@ from flowcomp.common.dates import DAY_MS, HOUR_MS
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.inputs.timestamps import Timestamps
 from flowcomp.metering.ledger.increments import Increments
-from flowcomp.metering.ledger.line import Stretch, durations
+from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.sums import GAP_S, durations, exact
 from flowcomp.metering.ledger.totals import ExactColumns, Totals, plus
 from flowcomp.metering.periods.open_periods import PeriodKeeper
-from flowcomp.metering.periods.record import GAP_S
 from flowcomp.metering.status import Mark, Status
 
 LONGEST_FILLED_MS = 366 * DAY_MS  # the hours of a longer leap get no records
@@ -30,12 +30,12 @@ class Posting:
         readings: Readings,
         stamps: Timestamps,
         steps: Increments,
-        exact: ExactColumns,
+        added: ExactColumns,
         totals: Totals,
     ) -> None:
         self.totals = totals
         self._keeper, self._readings, self._stamps = keeper, readings, stamps
-        self._steps, self._exact = steps, exact
+        self._steps, self._added = steps, added
         self._max_gap_ms = keeper.terms.max_gap_s * 1000
 
     def _take(self, stretch: Stretch) -> None:
@@ -43,10 +43,10 @@ class Posting:
         self._keeper.take(stretch)
 
     def _passed(self, rows: slice, from_ms: int, to_ms: int) -> Stretch:
-        amounts = self._exact.sum(rows)
+        amounts = self._added.sum(rows)
         for name, counts in self._steps.counts.items():
             amounts[name] = sum(counts[rows])
-        return Stretch(from_ms, to_ms, plus({}, amounts), self._steps.sums.sum(rows))
+        return Stretch(from_ms, to_ms, plus({}, amounts), exact(self._steps.sums.sum(rows)))
 
     def _add_in_bulk(self, rows: slice) -> None:
         time_ms = int(self._stamps.time_ms[rows.start])
@@ -66,7 +66,7 @@ class Posting:
         from_ms = min(last_ms, time_ms)
         gap_end_ms = time_ms if steps.covered_ms is None else time_ms - int(steps.span_ms[row])
         if gap_ms := int(steps.gap_ms[row]):
-            sums = {GAP_S: gap_ms / 1000} | durations(_GAP, gap_ms / 1000)
+            sums = exact({GAP_S: gap_ms / 1000}) | durations(_GAP, gap_ms / 1000)
             gap_marks = marks & (_GAP_MARKS | _KEPT_MARKS)
             yield Stretch(gap_end_ms - gap_ms, gap_end_ms, sums=sums, status=_GAP, marks=gap_marks)
         if steps.covered_ms is not None:

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field, replace
 from flowcomp.common.dates import EARLIEST_MS, HOUR_MS
 from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.sums import GAP_S, as_floats, exact, lasting
 from flowcomp.metering.ledger.totals import Totals, plus
 from flowcomp.metering.periods.calendar import Bounds
-from flowcomp.metering.periods.record import GAP_S, Period, lasting
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.status import Mark
 
@@ -45,7 +46,7 @@ class OpenPeriod:
         return plus(closing, {PENDING: pending})
 
     def record(self, kind: str, terms: Terms, pending: int, row: int = 0) -> Period:
-        sums = dict(self.content.sums)
+        sums = as_floats(self.content.sums)
         return Period(
             kind=kind,
             start_ms=self.start_ms,
@@ -177,7 +178,7 @@ class PeriodKeeper:
         open_periods, boot_ms = self.open_periods, self.open_periods.doubted_from_ms
         if boot_ms is None:
             return
-        longer = {GAP_S: hidden_ms / 1000, lasting("gap"): hidden_ms / 1000}
+        longer = exact({GAP_S: hidden_ms / 1000, lasting("gap"): hidden_ms / 1000})
         backlog, batch = [], open_periods.batch
         for stretch in open_periods.backlog:
             from_ms = stretch.from_ms + (hidden_ms if stretch.from_ms >= boot_ms else 0)

@@ -1,38 +1,39 @@
 """The record of an hour, a day or a batch."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 
 from flowcomp.metering.conversion.factors import weight, weighted
 from flowcomp.metering.ledger.counter_balance import Balance, balance_of
+from flowcomp.metering.ledger.sums import FLOWING_S, Direction, WeightedSums, by_direction
 from flowcomp.metering.ledger.totals import Totals, minus, to_float
-from flowcomp.metering.results import AVERAGED, INDICATED, SHARE, fault, reverse, unresolved
+from flowcomp.metering.results import AVERAGED, INDICATED, fault, reverse, unresolved
 from flowcomp.metering.settings.run_settings import Member, Terms
-from flowcomp.metering.uncertainty.budget import EFFECT, UNCERTAINTY_OF, UNKNOWN, Budget, budget_of
+from flowcomp.metering.uncertainty.budget import (
+    EFFECT,
+    UNCERTAINTY_OF,
+    UNKNOWN,
+    Budget,
+    budget_of,
+    by_source,
+)
 
 KINDS = ("hour", "day", "batch")
-FLOWING_S, GAP_S = "flowing_s", "gap_s"
-INTERPOLATED = "interpolated"  # above 0 where a counter's step was shared with another period
 UNCOVERED = "uncovered_pct"
 DIFFERENCE_OF = {
     total: name.replace("uncertainty", "difference") for total, name in UNCERTAINTY_OF.items()
 }
 RESOLUTION = "the counter's resolution"
-_AVERAGED_SUMS = [
-    [(name, way(weight(name)), way(weighted(name))) for name in AVERAGED] for way in (str, reverse)
-]
+_AVERAGED_SUMS = {
+    way: [(name, way.name_of(weight(name)), way.name_of(weighted(name))) for name in AVERAGED]
+    for way in Direction
+}
 
 
 @cache
 def _is_of_a_budget(name: str) -> bool:
     return name.startswith((weight(EFFECT), weight(UNKNOWN)))
-
-
-def lasting(flag: str) -> str:
-    """The sum that says for how many seconds a flag was raised."""
-    return f"seconds {flag}"
 
 
 @dataclass(frozen=True)
@@ -73,36 +74,30 @@ class Period:
     def flowing_s(self) -> float:
         return self.sums.get(FLOWING_S, 0.0)
 
+    @cached_property
+    def weighted_sums(self) -> dict[Direction, WeightedSums]:
+        return by_direction(self.sums)
+
     @property
     def means(self) -> dict[str, float]:
         """Of the forward flow; of the reverse flow where there was no other."""
-        return self.means_of(forward=True) or self.means_of(forward=False)
+        return self.means_of(Direction.FORWARD) or self.means_of(Direction.REVERSE)
 
-    def means_of(self, forward: bool) -> dict[str, float]:
-        def key(name: str) -> str:
-            return name if forward else reverse(name)
-
-        def sums(kind: Callable[[str], str]) -> dict[str, float]:
-            prefix = key(kind(""))
-            return {n.removeprefix(prefix): x for n, x in self.sums.items() if n.startswith(prefix)}
-
-        weights, products = sums(weight), sums(weighted)
-        # A component that was absent for a time has no weight then, so shares go by their sum.
-        shares = [name for name in products if name.startswith(SHARE)]
-        weights |= dict.fromkeys(shares, sum(products[name] for name in shares) / 100)
-        return {name: products.get(name, 0.0) / total for name, total in weights.items() if total}
+    def means_of(self, direction: Direction) -> dict[str, float]:
+        return self.weighted_sums[direction].means
 
     @property
     def averages(self) -> dict[str, float]:
-        """Those of `means` that every period publishes."""
-        sums, is_reverse = (
-            self.sums,
-            not any(x and n.startswith(weight("")) for n, x in self.sums.items()),
-        )
-        return {
-            name: sums.get(products, 0.0) / total if (total := sums.get(weights)) else math.nan
-            for name, weights, products in _AVERAGED_SUMS[is_reverse]
-        }
+        """Those of `means` that every period publishes. Each cycle asks, so it skips the others."""
+        for names in _AVERAGED_SUMS.values():
+            found = {
+                name: self.sums.get(products, 0.0) / by
+                for name, weights, products in names
+                if (by := self.sums.get(weights))
+            }
+            if found:
+                break
+        return dict.fromkeys(AVERAGED, math.nan) | found
 
     def _doubtful_share(self) -> float:
         """By the meter's own quantity, which also has the flow that other totals lack."""
@@ -119,19 +114,17 @@ class Period:
     @property
     def budgets(self) -> dict[str, Budget]:
         """Of the forward flow, by total, where the run states uncertainties."""
-        found = {}
+        found: dict[str, Budget] = {}
         if not any(map(_is_of_a_budget, self.sums)):
-            return {}
-        means = self.means_of(forward=True)
+            return found
+        forward = self.weighted_sums[Direction.FORWARD]
+        means = forward.means
         for total in filter(self.quantities.__contains__, UNCERTAINTY_OF):
             if (budget := budget_of(means, total)) and (amount := self.amount(total)) > 0:
-                weights = [
-                    x
-                    for n, x in self.sums.items()
-                    if n.startswith(weight(EFFECT)) and n.endswith(f" {total}")
-                ]
-                unweighed = max(1 - max(weights, default=0.0) / to_float(amount), 0.0)
-                share = self.amount(fault(total)) / amount + unweighed * (unweighed > 1e-9)
+                weighed = max(by_source(forward.weights, EFFECT, total).values(), default=0.0)
+                share = self.amount(fault(total)) / amount
+                if (unweighed := 1 - weighed / to_float(amount)) > 1e-9:
+                    share += unweighed
                 uncovered_pct = min(100 * max(share, self._doubtful_share()), 100.0)
                 found[total] = budget.with_source(RESOLUTION, self._resolution_pct())._replace(
                     uncovered_pct=uncovered_pct

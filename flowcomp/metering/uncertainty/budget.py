@@ -48,13 +48,15 @@ def _ranked(effects: dict[str, float]) -> dict[str, float]:
     return {source: pct for source, pct in ranked if abs(pct) > 1e-9}
 
 
-def budget_of(means: Mapping[str, float], total: str) -> Budget | None:
-    def by_source(kind: str) -> dict[str, float]:
-        end = _ON + total
-        names = (name for name in means if name.startswith(kind) and name.endswith(end))
-        return {name[len(kind) : -len(end)]: means[name] for name in names}
+def by_source(figures: Mapping[str, float], kind: str, total: str) -> dict[str, float]:
+    """Those of one kind, `EFFECT` or `UNKNOWN`, that bear on a total."""
+    end = _ON + total
+    names = (name for name in figures if name.startswith(kind) and name.endswith(end))
+    return {name.removeprefix(kind).removesuffix(end): figures[name] for name in names}
 
-    effects, unknowns = by_source(EFFECT), by_source(UNKNOWN)
+
+def budget_of(means: Mapping[str, float], total: str) -> Budget | None:
+    effects, unknowns = by_source(means, EFFECT, total), by_source(means, UNKNOWN, total)
     if not (effects or unknowns):
         return None
     unstated = [source for source, share in unknowns.items() if share > 0]

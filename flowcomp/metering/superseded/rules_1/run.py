@@ -12,12 +12,13 @@ from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger import counter_balance
 from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.sums import FLOWING_S, GAP_S, Sums, exact
 from flowcomp.metering.ledger.totals import ExactColumns, Totals, minus, plus, to_float
 from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.calendar import Bounds
 from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
-from flowcomp.metering.periods.record import FLOWING_S, GAP_S, Period
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import MASS
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import Rules1State, RunState
@@ -68,7 +69,7 @@ def closed(state: RunState, basis: str, keeps_meter: bool) -> tuple[RunState, li
     return replace(state, rules_1=Rules1State((), meter, end_ms)), records
 
 
-def _reweighted(spec: RunSpec, period: Period) -> dict[str, float]:
+def _reweighted(spec: RunSpec, period: Period) -> Sums:
     """The same averages, with the weights that today's rules give to the period's amounts."""
     values = {name: np.array([mean]) for name, mean in period.averages.items()}
     amounts = {name: to_float(period.amount(name)) for name in spec.fluid.totals}
@@ -77,7 +78,7 @@ def _reweighted(spec: RunSpec, period: Period) -> dict[str, float]:
         by = np.ravel(mean.weight)[0] if spec.quantities else period.sums.get(weight(name), 0.0)
         if np.isfinite(by * values[name][0]):
             sums |= {weight(name): float(by), weighted(name): float(by * values[name][0])}
-    return plus({}, sums)
+    return plus({}, exact(sums))
 
 
 def _archive(spec: RunSpec, periods: tuple[Period, ...], first: Totals) -> OpenPeriods:
