@@ -26,6 +26,7 @@ class Findings:
     head: str = GENESIS
     rows: int = 0
     periods: int = 0
+    lines: int = 0
     balances: int = 0
     corrections: int = 0
     keys: Counter[str] = field(default_factory=Counter)  # and how many records each has signed

@@ -7,6 +7,7 @@ from flowcomp.audit.zones import StoredBounds
 from flowcomp.errors import InputError
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.line import periods_among
 from flowcomp.metering.periods.calendar import Bounds
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import calculate, catch_up, close
@@ -26,6 +27,7 @@ class ReadingsGoneError(InputError):
 class Stretch(NamedTuple):
     """Consecutive rows under one set of settings."""
 
+    settings: str  # their key
     spec: RunSpec
     readings: Readings
     opening: RunState | None  # the stored state, at the start and after the run's removal
@@ -42,7 +44,7 @@ def recompute(
         stored = stretch.opening
         if state and spec and stored and state.periods and not stored.periods:
             state, more, _ = close(spec, state, stored.knows_its_meter, bounds)
-            closed += more
+            closed += periods_among(more)
         if not len(stretch.readings):
             break
         spec, terms = stretch.spec, period.terms
@@ -53,7 +55,12 @@ def recompute(
         ):
             spec = adjustment.settings(spec)
         state, results = calculate(
-            spec, state or stored or RunState(), stretch.readings, False, bounds
+            spec,
+            state or stored or RunState(),
+            stretch.readings,
+            False,
+            bounds,
+            settings=stretch.settings,
         )
         closed += [one for one in results.closed if _is_like(one, period)]
     if (
@@ -63,7 +70,8 @@ def recompute(
         and state.rows >= period.closed_by_row
     ):
         state, closed = catch_up(state, bounds)
-        closed += close(spec, state, bounds=bounds)[1]
+        _, more, _ = close(spec, state, bounds=bounds)
+        closed += periods_among(more)
     matches = (one for one in closed if _is_like(one, period))
     return min(matches, key=lambda one: abs(one.closed_by_row - period.closed_by_row), default=None)
 
@@ -93,7 +101,10 @@ def _recomputed(
             bounds.move_to(row, spec.rules)
             is_beyond = row > period.closed_by_row
             yield Stretch(
-                spec, readings[: 0 if is_beyond else None], encoding.read_state(block.opening)
+                block.settings,
+                spec,
+                readings[: 0 if is_beyond else None],
+                encoding.read_state(block.opening),
             )
             row += len(readings)
             rest()

@@ -6,10 +6,12 @@ from zoneinfo import ZoneInfoNotFoundError
 
 from flowcomp.audit import compare, counts
 from flowcomp.audit.chain import AuditError, Findings, Vouched
+from flowcomp.audit.lines import LineAudit
 from flowcomp.audit.tables import block_problem
 from flowcomp.audit.zones import StoredBounds
 from flowcomp.common import dates
 from flowcomp.metering.ledger import counter_balance, totals
+from flowcomp.metering.ledger.line import Closed, Line, periods_among
 from flowcomp.metering.periods.record import KINDS, Period
 from flowcomp.metering.results import TOTALS, amount_name
 from flowcomp.metering.run import calculate, close
@@ -39,8 +41,9 @@ class RunAudit:
         self._archives = {kind: log.period_records(run.id, kind) for kind in KINDS}
         self._next = {kind: self._read_archive(kind) for kind in KINDS}
         self._last: dict[str, tuple[int, Period]] = {}
+        self._lines = LineAudit(log, run, vouched.breaks)
         self._slack = 0
-        # The last group, with its settings and the state that it began from.
+        # The last block, with its settings and the state that it began from.
         self._before: tuple[SampleBlock, RunSpec, RunState] | None = None
 
     def _fail(self, where: str, what: str | None) -> None:
@@ -83,6 +86,12 @@ class RunAudit:
             self._fail(where, "the readings before it are not those that it was made from")
         self._found.periods += 1
 
+    def _check_lines(self, closed: list[Closed]) -> None:
+        for line in closed:
+            if isinstance(line, Line):
+                self._lines.check(line, self._slack)
+                self._found.lines += 1
+
     def _note_unexplained(self, state: RunState, stored: RunState) -> None:
         moved = _moved(stored.totals, state.totals)
         amounts = [
@@ -123,7 +132,8 @@ class RunAudit:
             self._fail(where, counts.group_problem(spec, block.columns, opening, stored))
             if not stored.periods:  # the run was removed after that row
                 state, closed, _ = close(spec, state, stored.knows_its_meter, self._bounds)
-                for period in closed:
+                self._check_lines(closed)
+                for period in periods_among(closed):
                     self._check_closed(period, state.digest, spec.timezone)
         if stored.rows == state.rows:
             self._fail(where, compare.difference(state, stored, self._slack))
@@ -161,7 +171,9 @@ class RunAudit:
         if odd := readings.values.keys() ^ set(spec.columns):
             self._fail(where, f"the column raw_{min(odd)} is missing, or does not belong there")
         self._bounds.move_to(block.first_row, spec.rules)
-        after, results = calculate(spec, opening, readings, bounds=self._bounds)
+        after, results = calculate(
+            spec, opening, readings, bounds=self._bounds, settings=block.settings
+        )
         added = max(map(abs, totals.minus(after.totals, opening.totals).values()), default=0)
         self._slack = int(added * compare.TOLERANCE) + len(readings)
         if wrong := compare.row_difference(block.columns, results, self._slack):
@@ -171,6 +183,7 @@ class RunAudit:
         for period in results.closed:
             digest = after_rows[period.closed_by_row - block.first_row]
             self._check_closed(period, digest, spec.timezone)
+        self._check_lines(results.records)
         self._check_digests(block, after_rows)
         self._found.rows += len(readings)
         self._before = block, spec, opening
@@ -184,6 +197,7 @@ class RunAudit:
         self._resume(state, present, "the present state")
         for seq, period in filter(None, self._next.values()):
             self._fail(f"record {seq}", f"the readings give no such {period.kind}")
+        self._lines.check_the_rest()
         if present.rows < max(self._vouched.digests[self._run.id], default=0):
             self._fail("the present state", f"rows from {present.rows} on are missing")
         if present.time and present.time.clock_ms != self._run.clock_ms:

@@ -63,8 +63,7 @@ def _signed(given: dict[str, Any]) -> Signed:
     )
 
 
-def _stretches(packed: bytes) -> Iterator[tuple[str, Stretch]]:
-    """Each with the hash of its settings."""
+def _stretches(packed: bytes) -> Iterator[Stretch]:
     parts = proof_file.parts_of(packed)
     next(parts)
     settings, spec = "", None
@@ -80,7 +79,7 @@ def _stretches(packed: bytes) -> Iterator[tuple[str, Stretch]]:
         if spec is None or spec.rules < 2 or sorted(spec.columns) != heading["names"]:
             raise UnsoundError("its readings are not those that its settings need")
         opening = encoding.read_state(heading["opening"]) if "opening" in heading else None
-        yield settings, Stretch(spec, proof_file.unpack_readings(data, heading["names"]), opening)
+        yield Stretch(settings, spec, proof_file.unpack_readings(data, heading["names"]), opening)
 
 
 def _check_opening(state: RunState, period: Period) -> None:
@@ -107,7 +106,7 @@ def _check_opening(state: RunState, period: Period) -> None:
 def _check_readings(packed: bytes, period: Period) -> int:
     """They must lead to the digest in the signed record. Returns how many rows there are."""
     digest, rows = None, 0
-    for settings, (spec, readings, opening) in _stretches(packed):
+    for settings, spec, readings, opening in _stretches(packed):
         if digest is None and opening:
             _check_opening(opening, period)
             digest = opening.digest
@@ -139,8 +138,9 @@ def _check_sums(
     what = "correction" if adjustment else "record"
     ours: Period | None = original
     if adjustment is None or adjustment.needs_readings:
-        stretches = (stretch for _, stretch in _stretches(packed))
-        ours = recompute(stretches, original, adjustment or Adjustment(), _bounds(original))
+        ours = recompute(
+            _stretches(packed), original, adjustment or Adjustment(), _bounds(original)
+        )
     if ours is None or original.terms is None:
         raise UnsoundError("its readings give no such period")
     ours = adjustment.revised(original, ours, original.terms.meter.quantity) if adjustment else ours

@@ -36,6 +36,7 @@ def command(db: Path, head: str | None) -> None:
         f"{found.rows} rows and {found.periods} periods recomputed",
         *([f"{found.corrections} corrections too"] if found.corrections else []),
         *([f"{found.balances} counter balances hold"] if found.balances else []),
+        *([f"{found.lines} lines of the ledger agree"] if found.lines else []),
         f"{found.records} records chained",
     ]
     click.echo(f"{db} {verdict}: {', '.join(counts)}")

@@ -17,10 +17,15 @@ _Rename = Callable[[Any], Any]
 
 
 class Key(NamedTuple):
-    """A key whose field has another name."""
+    """A key whose field has another name, or that came later."""
 
     stored: str
     field: str
+    is_later: bool = False  # it is left out while empty, so that older texts come out the same
+
+
+def later(key: str) -> Key:
+    return Key(key, key, is_later=True)
 
 
 def _unchanged(value: Any) -> Any:
@@ -50,7 +55,11 @@ class JsonRecords:
 
     def fields(self, value: object) -> dict[str, Any]:
         """By key. It serves as a JSON encoder's `default`, which takes care of what is nested."""
-        return {stored: getattr(value, field) for stored, field in self.keys_of(type(value))}
+        return {
+            stored: getattr(value, field)
+            for stored, field, is_later in self.keys_of(type(value))
+            if not is_later or getattr(value, field)
+        }
 
     def plain(self, value: object) -> Any:
         """As dictionaries and lists, as its JSON would give it back."""

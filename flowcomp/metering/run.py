@@ -4,6 +4,7 @@ It is pure: the state that goes in is not changed, and the results don't depend 
 were cut into blocks, beyond the last bit of a float.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,16 +16,16 @@ from flowcomp.metering.conversion.to_base import Converted, convert_rows, correc
 from flowcomp.metering.inputs import timestamps
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import Inputs
-from flowcomp.metering.ledger.counter_balance import PENDING
+from flowcomp.metering.ledger.counter_balance import PENDING, with_pending
 from flowcomp.metering.ledger.increments import book
+from flowcomp.metering.ledger.line import Closed, Line, periods_among
 from flowcomp.metering.ledger.posting import Posting
 from flowcomp.metering.ledger.totals import ExactColumns
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
-from flowcomp.metering.periods.closing import Closing, with_pending
-from flowcomp.metering.periods.open_periods import PeriodKeeper
+from flowcomp.metering.periods.closing import Closing
 from flowcomp.metering.periods.record import Period
-from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metering.settings.run_settings import FIRST_WITH_LEDGER, RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metering.superseded.rules_1 import run as rules_1
@@ -36,12 +37,16 @@ _BREAKS = int(Mark.REJOINED | Mark.READINGS_LOST)  # these act between two rows
 class Results(NamedTuple):
     status: Ints
     values: dict[str, Floats]  # only those that the run has
-    closed: list[Period]
+    records: list[Closed]
     notices: list[Notice]
+
+    @property
+    def closed(self) -> list[Period]:
+        return periods_among(self.records)
 
 
 def _before_the_block(
-    spec: RunSpec, state: RunState, readings: Readings, bounds: Bounds
+    spec: RunSpec, settings: str, state: RunState, readings: Readings, bounds: Bounds
 ) -> Closing:
     marks, time_ms = int(readings.marks[0]), int(readings.time_ms[0])
     if state.rules_1:
@@ -49,57 +54,63 @@ def _before_the_block(
         last_clock_ms = state.rules_1.meter.pause.usable_ms or 0
         last_clock_ms = max(last_clock_ms, int(readings.clock_ms[0]) - away_ms)
         state = rules_1.upgraded(spec, state, last_clock_ms)
-    if marks & Mark.READINGS_LOST and state.open_periods and state.terms:
-        keeper = PeriodKeeper(state.terms, bounds, state.open_periods)
-        keeper.mark_readings_lost(int(Status.TOTALS_INTERRUPTED))
-        state = replace(state, open_periods=keeper.open_periods)
     closing = Closing(state, bounds)
+    if state.ledger is None and spec.rules >= FIRST_WITH_LEDGER:
+        closing.open_ledger()
+    if marks & Mark.READINGS_LOST and state.open_periods and state.terms:
+        keeper = closing.keeper(state.terms)
+        keeper.mark_readings_lost(int(Status.TOTALS_INTERRUPTED))
+        closing.state = replace(closing.state, open_periods=keeper.open_periods)
     if marks & Mark.REJOINED:
         closing.close_all(keeps_meter=False)
-    closing.follow(spec)
+    closing.follow(spec, settings)
     if closing.state.open_periods is None:
         if (covered_ms := meter_of(spec).covered_ms(readings)) is not None:
             time_ms -= int(covered_ms[0])
         last_ms = closing.state.time_ms
         from_ms = last_ms if last_ms is not None and last_ms <= time_ms else EARLIEST_MS
         closing.state = replace(closing.state, time=None)
-        closing.begin(spec, time_ms, from_ms, spec.entries.batch)
+        closing.begin(spec, settings, time_ms, from_ms, spec.entries.batch)
+    closing.begin_line(spec, settings)
     return closing
 
 
 def _total(
     spec: RunSpec,
+    settings: str,
     state: RunState,
     readings: Readings,
     inputs: Inputs,
     converted: Converted,
     detailed: bool,
     bounds: Bounds,
-) -> tuple[RunState, list[Period], list[Notice]]:
-    closing = _before_the_block(spec, state, readings, bounds)
+) -> tuple[RunState, list[Closed], list[Notice]]:
+    closing = _before_the_block(spec, settings, state, readings, bounds)
     before = closing.state
     assert before.open_periods
-    time, line = timestamps.follow(before.time, readings)
-    state, steps = book(spec, before, readings, line, inputs, converted)
+    time, stamps = timestamps.follow(before.time, readings)
+    state, steps = book(spec, before, readings, stamps, inputs, converted)
     added = ExactColumns(steps.totals)
     if detailed:
         late = [(row, one.amounts) for row, stretches in steps.late.items() for one in stretches]
+        late += [(0, one.amounts) for one in steps.settled.values()]
         converted.values.update(added.running(before.totals, spec.quantities, late))
-    keeper = PeriodKeeper(spec.terms, bounds, before.open_periods, closing.closed)
-    posting = Posting(keeper, readings, line, steps, added, before.totals)
-    posting.add(before.time.time_ms if before.time else int(line.time_ms[0]), before.rows)
+    keeper = closing.keeper(spec.terms)
+    keeper.store_ended_lines()
+    posting = Posting(keeper, readings, stamps, steps, added, before.totals)
+    posting.add(before.time.time_ms if before.time else int(stamps.time_ms[0]), before.rows)
     totals = with_pending(posting.totals, steps.pending[-1]) if steps.pending else posting.totals
     state = replace(
         state, totals=totals, terms=spec.terms, time=time, open_periods=keeper.open_periods
     )
-    return state, keeper.closed, closing.notices + steps.notices
+    return closing.with_ledger(state), closing.closed, closing.notices + steps.notices
 
 
 def _joined(parts: list[tuple[int, Results]]) -> Results:
     return Results(
         np.concatenate([part.status for _, part in parts]),
         {n: np.concatenate([part.values[n] for _, part in parts]) for n in parts[0][1].values},
-        [period for _, part in parts for period in part.closed],
+        [record for _, part in parts for record in part.records],
         [one._replace(row=start + one.row) for start, part in parts for one in part.notices],
     )
 
@@ -111,20 +122,24 @@ def calculate(
     detailed: bool = True,
     bounds: Bounds = by_zone_rules,
     converted: Converted | None = None,
+    settings: str = "",
 ) -> tuple[RunState, Results]:
     """Correct and total a block of one or more rows.
 
     Unless `detailed`, it leaves out what no period needs: each row's running totals, and a gas's
-    enthalpy and the like. `rated` is for unflagged rows whose first part is done already.
+    enthalpy and the like. `converted` is for unflagged rows whose first part is done already.
+    `settings` is the key under which the log has `spec`, for the lines to name.
     """
     if len(readings) > 1 and (breaks := np.flatnonzero(readings.marks[1:] & _BREAKS) + 1).size:
         parts = []
         for start, stop in pairwise([0, *breaks.tolist(), len(readings)]):
-            state, results = calculate(spec, state, readings[start:stop], detailed, bounds)
+            rows = readings[start:stop]
+            state, results = calculate(spec, state, rows, detailed, bounds, settings=settings)
             parts.append((start, results))
         return state, _joined(parts)
     with np.errstate(all="ignore"):
         inputs = Inputs(spec.inputs_in_force, spec.atmosphere_MPa, readings, state.held)
+        closed: Sequence[Closed]
         if spec.rules == 1:
             values = correct(spec, inputs, detailed)
             after, closed, notices = rules_1.total(
@@ -134,10 +149,10 @@ def calculate(
             converted = converted or convert_rows(spec, inputs, detailed)
             values, inputs.held = converted.values, converted.held
             after, closed, notices = _total(
-                spec, state, readings, inputs, converted, detailed, bounds
+                spec, settings, state, readings, inputs, converted, detailed, bounds
             )
     after = replace(after, rows=state.rows + len(readings), held=inputs.held)
-    return after, Results(inputs.status, values, closed, notices)
+    return after, Results(inputs.status, values, list(closed), notices)
 
 
 def one_row(spec: RunSpec) -> tuple[dict[str, float], int]:
@@ -148,20 +163,33 @@ def one_row(spec: RunSpec) -> tuple[dict[str, float], int]:
 
 def close(
     spec: RunSpec, state: RunState, keeps_meter: bool = False, bounds: Bounds = by_zone_rules
-) -> tuple[RunState, list[Period], list[Notice]]:
+) -> tuple[RunState, list[Closed], list[Notice]]:
     """Close all periods at the last row, as when the run is removed. `spec` is that row's."""
     if state.rules_1:
-        return *rules_1.closed(state, spec.basis, keeps_meter), []
+        state, periods = rules_1.closed(state, spec.basis, keeps_meter)
+        return state, list(periods), []
     closing = Closing(state, bounds)
     with np.errstate(all="ignore"):
         closing.close_all(keeps_meter)
-    return closing.state, closing.closed, closing.notices
+    return closing.with_ledger(closing.state), closing.closed, closing.notices
 
 
 def catch_up(state: RunState, bounds: Bounds = by_zone_rules) -> tuple[RunState, list[Period]]:
     """Close every hour that has ended by the last row, as no more rows will come."""
     if not (state.open_periods and state.terms and state.time):
         return state, []
-    keeper = PeriodKeeper(state.terms, bounds, state.open_periods)
+    closing = Closing(state, bounds)
+    keeper = closing.keeper(state.terms)
     keeper.close_all_hours(state.time.time_ms, state.totals.get(PENDING, 0), state.rows - 1)
-    return replace(state, open_periods=keeper.open_periods), keeper.closed
+    after = closing.with_ledger(replace(state, open_periods=keeper.open_periods))
+    return after, periods_among(closing.closed)
+
+
+def open_lines(state: RunState) -> list[Line]:
+    """The lines that are not stored yet, as they stand."""
+    if not (state.open_periods and state.terms and state.time):
+        return []
+    closing = Closing(state)
+    keeper = closing.keeper(state.terms)
+    keeper.close_all(state.time.time_ms, state.totals.get(PENDING, 0), state.rows)
+    return [one for one in closing.closed if isinstance(one, Line)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import Window
 from flowcomp.metering.ledger.counter_balance import PENDING
+from flowcomp.metering.ledger.open_lines import Ledger
 from flowcomp.metering.ledger.totals import Totals
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.state import MeterState
@@ -32,13 +33,13 @@ class RunState:
     open_periods: OpenPeriods | None = (
         None  # None before the first row, and while the run is removed
     )
+    ledger: Ledger | None = None  # None before the first row under rules that keep one
     meter: MeterState = field(default_factory=MeterState)
     cases: tuple[Case, ...] = ()  # of unresolved flow
     last_case: int = 0
     maintenance: tuple[Window, ...] = ()  # as entered at the last row
-    group_state: GroupState | None = (
-        None  # a group's, which has no rows. Its `totals` are those at its removal
-    )
+    # A group's, which has no rows. Its `totals` are those at its removal
+    group_state: GroupState | None = None
     digest: str = ""  # of all readings so far. The log keeps this up, not the calculation
     rules_1: Rules1State | None = None  # in place of most of these, after a row under rules 1
 

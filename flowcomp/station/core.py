@@ -11,6 +11,7 @@ from flowcomp.field.device import DevicePoller
 from flowcomp.field.health import DeviceState
 from flowcomp.metering.conversion.to_base import Converted
 from flowcomp.metering.inputs.readings import Readings
+from flowcomp.metering.ledger.line import Line, periods_among
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.datafiles import fingerprint
@@ -226,12 +227,16 @@ class Station:
         """The fingerprints are those of the row before, the last that a period can have had."""
         (closed, notices), run.to_log = run.to_log, ([], [])
         id, name = run.stored.id, run.stored.name
-        for period in closed:
-            period = replace(period, proof=period.proof | self._fingerprints)
-            record = encoding.period_record(period, id, name, run.spec.timezone)
-            self.log.add_record(record, vital=period.kind != "hour")
-        for group in self._identities.groups if closed and not run.spec.group else ():
-            group.take(run, closed)
+        for one in closed:
+            if isinstance(one, Line):
+                self.log.add_record(encoding.line_record(one, id, name), vital=True)
+            else:
+                period = replace(one, proof=one.proof | self._fingerprints)
+                record = encoding.period_record(period, id, name, run.spec.timezone)
+                self.log.add_record(record, vital=period.kind != "hour")
+        periods = periods_among(closed)
+        for group in self._identities.groups if periods and not run.spec.group else ():
+            group.take(run, periods)
             self._log_closed(group)
         for notice in notices:
             subject = f"{notice.details.get('input', '')} {notice.name.removesuffix('_cleared')}"

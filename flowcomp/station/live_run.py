@@ -11,6 +11,7 @@ from flowcomp.metering.fluids.natural_gas import NaturalGas
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import IMPURITIES, Window, input_flags
 from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.line import Closed, Line, periods_among
 from flowcomp.metering.ledger.unresolved import Case, in_force
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import TOTAL_NAMES, totals_kept
@@ -37,7 +38,7 @@ class LiveRun:
         self.readings: Mapping[str, Reading] = {}
         self.time_ms = 0
         self.has_left = stored.state.rows > 0 and not stored.state.periods
-        self.to_log: tuple[list[Period], list[Notice]] = [], []  # for the station to take
+        self.to_log: tuple[list[Closed], list[Notice]] = [], []  # for the station to take
         self._boot = boot
         self._totals: tuple[object, object, dict[str, float]] = None, None, {}
         self._unpublished: list[Period] = []
@@ -57,10 +58,10 @@ class LiveRun:
     def mark(self, mark: Mark) -> None:
         self._marks |= mark
 
-    def _keep(self, closed: Iterable[Period], notices: Iterable[Notice], digest: str = "") -> None:
+    def _keep(self, closed: Iterable[Closed], notices: Iterable[Notice], digest: str = "") -> None:
         proof = {"readings": digest or self.stored.state.digest, "settings": self.settings.hash}
-        records = [replace(period, proof=proof) for period in closed]
-        self._unpublished += records
+        records = [one if isinstance(one, Line) else replace(one, proof=proof) for one in closed]
+        self._unpublished += periods_among(records)
         self.to_log = [*self.to_log[0], *records], [*self.to_log[1], *notices]
 
     def _with_next_batch(self, spec: RunSpec) -> RunSpec:
@@ -76,7 +77,7 @@ class LiveRun:
     def join(self, name: str, config: RunConfig) -> None:
         """Take a configuration's name, points and settings, and keep the entries that still fit."""
         state, spec = self.stored.state, config.spec.with_entries_of(self.spec)
-        terms = state.terms or self.spec.terms
+        spec, terms = replace(spec, groups=self.spec.groups), state.terms or self.spec.terms
         if state.periods and not terms.can_share_a_period(spec.terms):
             spec = self._with_next_batch(spec)
             if state.rules_1:  # it has no terms by which the calculation could tell
@@ -107,14 +108,18 @@ class LiveRun:
     def step(self, readings: Readings, converted: Converted | None = None) -> dict[str, Floats]:
         """Calculate some rows. Returns them as the log keeps them."""
         before = self.stored.state
-        state, results = calculate(self.spec, before, readings, converted=converted)
-        after_rows = digests(before.digest, self.spec.rules, self.settings.hash, readings)
+        settings = self.settings.hash
+        state, results = calculate(
+            self.spec, before, readings, converted=converted, settings=settings
+        )
+        after_rows = digests(before.digest, self.spec.rules, settings, readings)
         state, clock_ms = replace(state, digest=after_rows[-1]), int(readings.clock_ms[-1])
         self.stored = replace(self.stored, state=state, boot=self._boot, clock_ms=clock_ms)
         self.status, self.time_ms = int(results.status[-1]), int(readings.time_ms[-1])
         self.values = {n: x.item(-1) for n, x in results.values.items() if n not in TOTAL_NAMES}
-        for period in results.closed:
-            self._keep([period], (), after_rows[period.closed_by_row - before.rows])
+        for one in results.records:
+            digest = "" if isinstance(one, Line) else after_rows[one.closed_by_row - before.rows]
+            self._keep([one], (), digest)
         if results.notices:
             self._keep((), results.notices)
         return encoding.columns_of(readings, results.status, results.values)

@@ -1,8 +1,10 @@
 """Which of the log's runs each run of a configuration is, and the settings that it then has."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from flowcomp.config.loader import Config, RunConfig
+from flowcomp.metering.settings.run_settings import Membership
 from flowcomp.station.events import Events, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
@@ -74,7 +76,19 @@ class RunIdentities:
                 group.end(now_ms)
         for name, group in groups.items():
             group.follow(name, config.groups[name], runs, now_ms)
+        for run in runs.values():
+            self._tell_of_its_groups(run)
         return groups
+
+    def _tell_of_its_groups(self, run: LiveRun) -> None:
+        states = {group.stored.id: group.stored.state.group_state for group in self.groups}
+        memberships = tuple(
+            Membership(id, state.since_ms)
+            for id, state in sorted(states.items())
+            if state and any(member.run == run.stored.id for member in state.terms.members)
+        )
+        if memberships != run.spec.groups:
+            run.adopt(replace(run.spec, groups=memberships))
 
     def _remove(self, run: LiveRun) -> None:
         if run.stored.state.periods:

@@ -14,6 +14,7 @@ from flowcomp.config.loader import text_fingerprint
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.line import Closed, Line
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import RATE_OF
 from flowcomp.metering.settings.run_settings import RunSpec
@@ -28,6 +29,7 @@ _Stored = TypeVar("_Stored")
 
 ROW_COLUMNS = ("time_ms", "clock_ms", "marks", "flow_age_ms", "status")
 RAW = "raw_"
+LINE = "line"  # the kind of its record
 TRENDED = (
     "temperature_C",
     "pressure_gauge_MPa",
@@ -182,33 +184,46 @@ def event(name: str, time_ms: int, run: int | None = None, /, **details: object)
     return Record("event", run, time_ms, to_json({"event": name, **details}))
 
 
-def _period_body(period: Period, run_name: str, zone: str) -> dict[str, Any]:
-    body = RECORDS.fields(period)
+def _body(closed: Closed, run_name: str, zone: str) -> dict[str, Any]:
+    """Of a period or a line, with its times and its balance as people read them."""
+    body = RECORDS.fields(closed)
     for side in ("opening", "closing"):
         body[side] = {name: totals.to_text(total) for name, total in body[side].items() if total}
-    if period.balance:
-        body["balance"] = {n: totals.to_text(x, 9) for n, x in period.balance._asdict().items()}
-    zone = period.terms.timezone if period.terms else zone
-    start, end = (dates.iso(time_ms, zone) for time_ms in (period.start_ms, period.end_ms))
+    if balance := (closed.as_period() if isinstance(closed, Line) else closed).balance:
+        body["balance"] = {name: totals.to_text(x, 9) for name, x in balance._asdict().items()}
+    zone = closed.terms.timezone if closed.terms else zone
+    start, end = (dates.iso(time_ms, zone) for time_ms in (closed.start_ms, closed.end_ms))
     return {"run": run_name, "start": start, "end": end, "timezone": zone, **body}
 
 
 def period_record(period: Period, run: int, run_name: str, zone: str) -> Record:
-    return Record(period.kind, run, period.start_ms, to_json(_period_body(period, run_name, zone)))
+    return Record(period.kind, run, period.start_ms, to_json(_body(period, run_name, zone)))
+
+
+def _with_exact_totals(fields: dict[str, Any]) -> dict[str, Any]:
+    for side in ("opening", "closing"):
+        fields[side] = {name: totals.from_text(text) for name, text in fields[side].items()}
+    return fields
 
 
 def _period_fields(fields: dict[str, Any]) -> dict[str, Any]:
-    for side in ("opening", "closing"):
-        fields[side] = {name: totals.from_text(text) for name, text in fields[side].items()}
-    return format_1.period(fields)
+    return format_1.period(_with_exact_totals(fields))
 
 
 def read_period(body: str) -> Period:
     return from_json(Period, body, _period_fields)
 
 
+def line_record(line: Line, run: int, run_name: str) -> Record:
+    return Record(LINE, run, line.filed_ms, to_json(_body(line, run_name, "")))
+
+
+def read_line(body: str) -> Line:
+    return from_json(Line, body, _with_exact_totals)
+
+
 def correction_record(correction: Correction, run: int, run_name: str, zone: str) -> Record:
-    period = _period_body(correction.period, run_name, zone)
+    period = _body(correction.period, run_name, zone)
     body = {"run": run_name, **RECORDS.fields(correction), "period": period}
     return Record("correction", run, correction.period.start_ms, to_json(body))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.errors import InputError, JobError, suggest
+from flowcomp.metering.ledger.line import Line
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Floats
@@ -269,6 +270,17 @@ class LogReader:
     ) -> Iterator[tuple[int, str, Period]]:
         records = self.period_records(run, kind, from_ms, to_ms, last)
         return ((seq, hash, encoding.read_period(body)) for seq, hash, body in records)
+
+    def lines(
+        self, run: int, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS
+    ) -> Iterator[tuple[int, Line]]:
+        """Those that reach into a span of time, in the ledger's order, each with its record."""
+        rows = self.sql.execute(
+            "SELECT seq, body FROM records WHERE kind = ? AND run = ? AND time_ms < ?"
+            " AND (time_ms >= ? OR (json_extract(body, '$.end_ms') > ?)) ORDER BY seq",
+            (encoding.LINE, run, to_ms, from_ms, from_ms),
+        )
+        return ((seq, encoding.read_line(body)) for seq, body in rows)
 
     def period_at(self, seq: int) -> tuple[str, Period]:
         row = self.sql.execute("SELECT hash, body FROM records WHERE seq = ?", (seq,)).fetchone()

@@ -1,7 +1,8 @@
 """Gathers what is to be logged and hands it to the writer's thread, so the cycle never waits.
 
 While the disk fails, one flush is tried again and again, and the rest collects in memory up to a
-limit. Past it samples are dropped, and then events and hours. Totals never are.
+limit. Past it samples are dropped, and then events and hours, and last of all
+lines, days and batches. Totals never are.
 """
 
 import asyncio

@@ -1,11 +1,11 @@
 """The keys of everything that the log stores as JSON. This table is the format.
 
 Never rename, move or remove a key: settings are known by the hash of their text. Where a field in
-the code is renamed, give its old name here as a `Key`. A new key needs a default in its class.
+the code is renamed, give its old name here as a `Key`. A new key is `later`, with an empty default.
 Named tuples are stored as lists, so the order of their fields is fixed too.
 """
 
-from flowcomp.common.json_records import JsonRecords, Key
+from flowcomp.common.json_records import JsonRecords, Key, later
 from flowcomp.metering.counting.memory import JudgeState
 from flowcomp.metering.counting.steps import Seen
 from flowcomp.metering.fluids.fixed_z import FixedZ
@@ -16,7 +16,8 @@ from flowcomp.metering.inputs.gaps import GapState
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import InputSpec, Margin, Window
 from flowcomp.metering.ledger.adjustment import Adjustment
-from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.line import Heading, Line, Stretch
+from flowcomp.metering.ledger.open_lines import End, Ledger, OpenLine
 from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.flow_rate import FlowRate
@@ -30,6 +31,7 @@ from flowcomp.metering.settings.run_settings import (
     Entries,
     FlowBase,
     Member,
+    Membership,
     MeterIdentity,
     MeterSpec,
     Product,
@@ -52,7 +54,7 @@ _SETTINGS: _Table = {
         "rules", "fluid", "inputs", "atmosphere_MPa", "base_temperature_C", "max_gap_s", "timezone",
         "contract_hour", "meter", "labels", "entries", "products", "uncertainties",
         "method_uncertainties_pct", "uncertainty_limit_pct", "left_out", "accepts_extrapolation",
-        "group",
+        "group", later("groups"),
     ),
     LiquidLine: ("name", "hydrometer", "method"),
     SpecialLiquid: ("name", "hydrometer", "method", "expansion_per_C"),
@@ -92,9 +94,15 @@ _SETTINGS: _Table = {
         "quantities", "meter", "max_gap_s", "labels", "left_out", "product",
         "accepts_extrapolation", "members", "difference_limit_pct", "least_compared",
     ),
+    Membership: ("group", "since_ms"),
     Member: ("name", "sign", "run"),
 }
 _CHAIN: _Table = {
+    Line: (
+        "number", "heading", "start_ms", "end_ms", "due", "opening", "closing",
+        Key("exact_sums", "sums"), "status", "marks", "terms",
+    ),
+    Heading: ("kind", "batch", "settings", "groups", "case", "is_from_release_1"),
     Period: (
         "kind", "start_ms", "end_ms", "opening", "closing", "sums", "gap_s", "status", "marks",
         "batch", "closed_by_row", "quantities", "basis", "terms", "begun_by_release_1", "due",
@@ -113,13 +121,19 @@ _STATE: _Table = {
     RunState: (
         "rows", "totals", "held", "terms", "time", Key("archive", "open_periods"), "meter",
         "cases", "last_case", "maintenance", Key("tally", "group_state"), "digest", "rules_1",
+        later("ledger"),
     ),
     TimeState: ("time_ms", "clock_ms", "was_unset", "doubted_from_ms"),
     OpenPeriods: (
         "hour", "day", "batch", "backlog", "doubted_from_ms", "boot_clock_ms", "hidden_ms",
     ),
     OpenPeriod: ("start_ms", "end_ms", "opening", "content", "due", "batch", "begun_by_release_1"),
-    Stretch: ("from_ms", "to_ms", "amounts", Key("exact_sums", "sums"), "status", "marks"),
+    Stretch: (
+        "from_ms", "to_ms", "amounts", Key("exact_sums", "sums"), "status", "marks", later("line"),
+    ),
+    Ledger: ("number", "until_ms", "totals", "lines", "last_key"),
+    OpenLine: ("key", "heading", "content", "end"),
+    End: ("time_ms", "pending", "terms"),
     Case: (
         "number", "time_ms", "amount", "quantity", "why", "meter_factor", Key("worth", "per_unit"),
         "basis", "goes_on", "is_apart",

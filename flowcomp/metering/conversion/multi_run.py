@@ -38,6 +38,7 @@ def shared_settings(spec: RunSpec) -> RunSpec | None:
         entries=Entries(values=entries.values, composition=entries.composition),
         labels={},
         products={},
+        groups=(),
         max_gap_s=0.0,
         uncertainty_limit_pct=None,
         left_out=(),

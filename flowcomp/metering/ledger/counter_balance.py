@@ -8,7 +8,7 @@ They are kept beside the totals, and in the same exact whole numbers.
 
 from typing import NamedTuple
 
-from flowcomp.metering.ledger.totals import Totals
+from flowcomp.metering.ledger.totals import Totals, plus
 
 FORWARD = "counted_forward"
 REVERSE = "counted_reverse"
@@ -23,6 +23,11 @@ IS_READ = "counted_is_read"  # 1 once the present meter has given a reading, els
 
 def is_tally(name: str) -> bool:
     return name.startswith("counted_")
+
+
+def with_pending(totals: Totals, pending: int) -> Totals:
+    others = {name: total for name, total in totals.items() if name != PENDING}
+    return plus(others, {PENDING: pending})
 
 
 def reading(totals: Totals) -> int:

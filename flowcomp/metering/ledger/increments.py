@@ -39,6 +39,7 @@ class Increments(NamedTuple):
     covered_ms: Ints | None
     status: Ints  # the flags that go to the periods
     late: Mapping[int, list[Stretch]]
+    settled: Mapping[int, Stretch]  # by case, with the first row
     pending: list[int] | None
     pending_before: int
     notices: list[Notice]
@@ -111,11 +112,7 @@ def book(
     period_status = inputs.status.copy()
     inputs.status |= booking.shown
 
-    still_open = state.cases
-    if still_open:
-        first_ms = int(readings.clock_ms[0])
-        still_open, settled = unresolved.settle(still_open, spec, first_ms)
-        late_entries.late[0] += settled
+    still_open, settled = unresolved.settle(state.cases, spec, int(clock_ms[0]))
     if still_open or late_entries.cases:  # the alarm stands until every case is settled
         first_row = 0 if still_open else late_entries.cases[0][0]
         inputs.status[first_row:] |= int(Status.UNRESOLVED)
@@ -132,6 +129,7 @@ def book(
         covered_ms=meter.covered_ms(readings),
         status=period_status,
         late=late_entries.late,
+        settled=settled,
         pending=booking.pending,
         pending_before=pending_before,
         notices=gap.notices + late_entries.notices,

@@ -88,6 +88,11 @@ class Posting:
         now = int(self._readings.clock_ms[row]), int(self._stamps.time_ms[row])
         return self._keeper.open_periods.time_of(clock_ms, *now)
 
+    def _settle(self, time_ms: int) -> None:
+        for case, booked in self._steps.settled.items():
+            key = self._keeper.lines.settlement(case, self._keeper.terms)
+            self._take(replace(booked, from_ms=time_ms, to_ms=time_ms, line=key))
+
     def _add_alone(self, row: int, last_ms: int, first_row: int) -> None:
         keeper, stamps, steps = self._keeper, self._stamps, self._steps
         time_ms, clock_ms = int(stamps.time_ms[row]), int(self._readings.clock_ms[row])
@@ -105,12 +110,15 @@ class Posting:
             last_ms = time_ms
         for stretch in self._stretches(row, last_ms):
             self._take(stretch)
+        if row == 0:
+            self._settle(time_ms)
         if stamps.in_doubt[row]:
             return
         if waiting_ms := int(steps.waiting_ms[row]):
             keeper.close_hours(self._time_of(clock_ms - waiting_ms, row), 0, first_row + row)
         else:
             keeper.close_hours(time_ms, pending, first_row + row)
+        keeper.store_ended_lines()
 
     def add(self, last_ms: int, first_row: int) -> None:
         """`last_ms` is the filing time of the row before the block."""
@@ -120,6 +128,7 @@ class Posting:
         unusual |= self._stamps.elapsed_ms > self._max_gap_ms
         if steps.covered_ms is not None:
             unusual |= steps.covered_ms != self._stamps.elapsed_ms
+        unusual[0] |= bool(steps.settled)
         alone = sorted({*unusual.nonzero()[0].tolist(), *steps.late, *self._stamps.hidden_ms})
         alone.append(count)
         row = 0

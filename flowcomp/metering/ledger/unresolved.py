@@ -72,14 +72,16 @@ def in_force(cases: tuple[Case, ...], spec: RunSpec) -> dict[int, Settlement]:
 
 def settle(
     cases: tuple[Case, ...], spec: RunSpec, clock_ms: int
-) -> tuple[tuple[Case, ...], list[Stretch]]:
-    """The cases left open, and what the others add now, at the conditions of their own time."""
+) -> tuple[tuple[Case, ...], dict[int, Stretch]]:
+    """The cases left open; and by number what the others add now, at their own conditions."""
     by_number = in_force(cases, spec)
-    booked = []
+    booked = {}
     for case in cases:
         if case.number in by_number and (amount := settled_amount(case, by_number[case.number])):
             base = out_of_service(BASE_VOLUME) if case.is_apart else BASE_VOLUME
             own = case.per_unit[base] if case.quantity == BASE_VOLUME else 1.0
             per_unit = case.per_unit | {INDICATED: 0.0, settled(case.quantity): own}
-            booked.append(passage(clock_ms, clock_ms, amount, per_unit, int(Status.ESTIMATED)))
+            booked[case.number] = passage(
+                clock_ms, clock_ms, amount, per_unit, int(Status.ESTIMATED)
+            )
     return tuple(case for case in cases if case.number not in by_number), booked

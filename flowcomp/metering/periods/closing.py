@@ -1,4 +1,4 @@
-"""What ends periods between two rows: the end of a batch, a change of terms, a run's removal."""
+"""What ends lines and periods between two rows: a batch's end, new settings, a run's removal."""
 
 from dataclasses import replace
 
@@ -6,25 +6,22 @@ import numpy as np
 
 from flowcomp.metering.inputs.readings import Notice
 from flowcomp.metering.ledger import counter_balance, maintenance
+from flowcomp.metering.ledger.brought_forward import bring_forward
+from flowcomp.metering.ledger.counter_balance import PENDING, with_pending
 from flowcomp.metering.ledger.increments import open_cases
-from flowcomp.metering.ledger.line import Stretch
-from flowcomp.metering.ledger.totals import Totals, plus, to_float
+from flowcomp.metering.ledger.line import Closed, Heading, Stretch, periods_among
+from flowcomp.metering.ledger.open_lines import End, Ledger, LineKeeper
+from flowcomp.metering.ledger.totals import plus, to_float
 from flowcomp.metering.meters.kinds import meter_under
 from flowcomp.metering.meters.meter_change import KEPT, FormerMeter
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
-from flowcomp.metering.periods.open_periods import PeriodKeeper
-from flowcomp.metering.periods.record import Period
-from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metering.periods.open_periods import NONE_OPEN, PeriodKeeper
+from flowcomp.metering.settings.run_settings import RunSpec, Terms
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Status
 
 _MAX_EMPTY_BATCHES = 1000
-
-
-def with_pending(totals: Totals, pending: int) -> Totals:
-    others = {name: total for name, total in totals.items() if name != counter_balance.PENDING}
-    return plus(others, {counter_balance.PENDING: pending})
 
 
 class Closing:
@@ -32,17 +29,43 @@ class Closing:
 
     def __init__(self, state: RunState, bounds: Bounds = by_zone_rules) -> None:
         self.state, self._bounds = state, bounds
-        self.closed: list[Period] = []
+        self.lines = LineKeeper(state.ledger or Ledger())
+        self.closed: list[Closed] = []
         self.notices: list[Notice] = []
+
+    def keeper(self, terms: Terms) -> PeriodKeeper:
+        periods = self.state.open_periods or NONE_OPEN
+        return PeriodKeeper(terms, self._bounds, periods, self.lines, self.closed)
+
+    def with_ledger(self, state: RunState) -> RunState:
+        return replace(state, ledger=self.lines.ledger) if state.ledger else state
+
+    def open_ledger(self) -> None:
+        """At the run's first row under rules that keep one."""
+        state = self.state
+        self.lines.ledger, periods = Ledger(totals=state.totals), state.open_periods
+        if periods and state.terms and state.time:
+            last_ms = state.time.time_ms
+            self.lines.ledger, periods, stored = bring_forward(periods, state.terms, last_ms)
+            self.closed += stored
+        self.state = replace(state, open_periods=periods, ledger=self.lines.ledger)
+
+    def begin_line(self, spec: RunSpec, settings: str) -> None:
+        """Unless the open one has those settings. `settings` is their key in the log."""
+        state = self.state
+        assert state.terms and state.open_periods
+        if not state.ledger:
+            return
+        groups = tuple(membership.group for membership in spec.groups)
+        heading = Heading(batch=state.open_periods.batch.batch, settings=settings, groups=groups)
+        last_ms = state.time.time_ms if state.time else self.lines.ledger.until_ms
+        self.lines.begin(heading, End(last_ms, state.totals.get(PENDING, 0), state.terms))
 
     def _wind_up(self, for_good: bool) -> tuple[PeriodKeeper, int, int]:
         """Have the meter book what is waiting. Also gives the last row's time and the pending."""
         state = self.state
         assert state.terms and state.time and state.open_periods
-        time, keeper = (
-            state.time,
-            PeriodKeeper(state.terms, self._bounds, state.open_periods, self.closed),
-        )
+        time, keeper = state.time, self.keeper(state.terms)
         meter = meter_under(state.terms)
         after, late_entries, pending = meter.wind_up(state.meter, state.terms, for_good)
         state = open_cases(state, late_entries, np.array([time.clock_ms]), np.array([time.time_ms]))
@@ -89,7 +112,7 @@ class Closing:
         left = FormerMeter.of(terms, meter.judge.shown, meter.judge.anchor.last_row_ms)
         return (*meter.former_meters, left)[-KEPT:]
 
-    def follow(self, spec: RunSpec) -> None:
+    def follow(self, spec: RunSpec, settings: str) -> None:
         """Close what the settings of the next row call for, and go on from that instant."""
         state, terms, number = self.state, spec.terms, spec.entries.batch
         if not (state.open_periods and state.terms and state.time) or (
@@ -102,23 +125,21 @@ class Closing:
             # The old factors say nothing of what passes from here on.
             meter = replace(self.state.meter, last_per_unit={}, held_per_unit={})
             self.state = replace(self.state, meter=meter)
-            ends = [one.end_ms for one in self.closed[-3:] if one.kind == "hour"]
+            ends = [one.end_ms for one in periods_among(self.closed)[-3:] if one.kind == "hour"]
             time_ms = max(state.time.time_ms, state.open_periods.hour.start_ms, *ends)
             first = min(state.open_periods.batch.batch + 1, number)
-            self.begin(spec, time_ms, time_ms, first)
+            self.begin(spec, settings, time_ms, time_ms, first)
         if self.state.batch != number:
             self.end_batches(number)
 
-    def begin(self, spec: RunSpec, time_ms: int, from_ms: int, batch: int) -> None:
-        state = self.state
-        keeper = PeriodKeeper.begun(spec.terms, self._bounds, state.totals, batch, time_ms, from_ms)
-        totals = state.totals
-        if state.meter.judge is None and totals.get(
-            counter_balance.IS_READ
-        ):  # that was another meter
+    def begin(self, spec: RunSpec, settings: str, time_ms: int, from_ms: int, batch: int) -> None:
+        keeper, totals = self.keeper(spec.terms), self.state.totals
+        keeper.begin(totals, batch, time_ms, from_ms)
+        self.state = replace(self.state, terms=spec.terms, open_periods=keeper.open_periods)
+        self.begin_line(spec, settings)
+        had_another_meter = self.state.meter.judge is None and totals.get(counter_balance.IS_READ)
+        if had_another_meter:
             unread = {counter_balance.IS_READ: -totals[counter_balance.IS_READ]}
             keeper.take(Stretch(time_ms, time_ms, unread, status=int(Status.COUNTER_RESET)))
             totals = plus(totals, unread)
-        self.state = replace(
-            state, totals=totals, terms=spec.terms, open_periods=keeper.open_periods
-        )
+        self.state = replace(self.state, totals=totals, open_periods=keeper.open_periods)

@@ -5,13 +5,16 @@
 - An hour closes only once no more flow can come for it. Until then, what lies beyond its end
   waits in the backlog.
 - A day is the sum of its hours, exactly. A batch takes everything as it is booked.
+- All that an hour takes is posted to a line of the ledger too, so each period is a sum of lines.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from flowcomp.common.dates import EARLIEST_MS, HOUR_MS
-from flowcomp.metering.ledger.counter_balance import PENDING
-from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.counter_balance import with_pending
+from flowcomp.metering.ledger.line import Closed, Stretch
+from flowcomp.metering.ledger.open_lines import End, HourEnd, LineKeeper
 from flowcomp.metering.ledger.sums import GAP_S, as_floats, exact, lasting
 from flowcomp.metering.ledger.totals import Totals, plus
 from flowcomp.metering.periods.calendar import Bounds
@@ -33,17 +36,12 @@ class OpenPeriod:
     begun_by_release_1: bool = False
 
     def taking(self, stretch: Stretch) -> "OpenPeriod":
-        old = self.content
-        amounts, sums = plus(old.amounts, stretch.amounts), plus(old.sums, stretch.sums)
-        flags = old.status | stretch.status, old.marks | stretch.marks
-        content = Stretch(old.from_ms, old.to_ms, amounts, sums, *flags)
+        content = self.content.taking(stretch)
         fields = (self.due, self.batch, self.begun_by_release_1)
         return OpenPeriod(self.start_ms, self.end_ms, self.opening, content, *fields)
 
     def closing(self, pending: int) -> Totals:
-        closing = plus(self.opening, self.content.amounts)
-        closing.pop(PENDING, None)
-        return plus(closing, {PENDING: pending})
+        return with_pending(plus(self.opening, self.content.amounts), pending)
 
     def record(self, kind: str, terms: Terms, pending: int, row: int = 0) -> Period:
         sums = as_floats(self.content.sums)
@@ -102,28 +100,29 @@ def _empty(
     return OpenPeriod(start_ms, end_ms, opening, Stretch(start_ms, start_ms), due, batch)
 
 
+NONE_OPEN = OpenPeriods(_empty(0, 0, {}), _empty(0, 0, {}), _empty(0, 0, {}))
+
+
 @dataclass
 class PeriodKeeper:
-    """Works on the open periods, and collects the periods that close."""
+    """Works on the open periods, and collects the lines and periods that close."""
 
     terms: Terms
     bounds: Bounds
     open_periods: OpenPeriods
-    closed: list[Period] = field(default_factory=list)
+    lines: LineKeeper
+    closed: list[Closed]
 
     def _around(self, kind: str, time_ms: int) -> tuple[int, int]:
         return self.bounds(kind, time_ms, self.terms.timezone, self.terms.contract_hour)
 
-    @classmethod
-    def begun(
-        cls, terms: Terms, bounds: Bounds, totals: Totals, batch: int, time_ms: int, from_ms: int
-    ) -> "PeriodKeeper":
+    def begin(self, totals: Totals, batch: int, time_ms: int, from_ms: int) -> None:
         """New periods around a time. None starts before `from_ms`, where the last ones ended."""
         nothing = _empty(time_ms, time_ms, totals, batch=batch)
-        keeper = cls(terms, bounds, OpenPeriods(nothing, nothing, nothing))
-        keeper._begin_day(time_ms, from_ms, totals)
-        keeper._begin_hour(time_ms, from_ms, totals)
-        return keeper
+        self.open_periods = OpenPeriods(nothing, nothing, nothing)
+        self._begin_day(time_ms, from_ms, totals)
+        self._begin_hour(time_ms, from_ms, totals)
+        self.lines.start_at(time_ms)
 
     def _begin_day(self, time_ms: int, from_ms: int, opening: Totals) -> None:
         due = self._around("day", time_ms)
@@ -139,10 +138,13 @@ class PeriodKeeper:
 
     def take(self, stretch: Stretch) -> None:
         """What lies before the open hour goes into it: a closed record is never changed."""
+        if not stretch.line and (current := self.lines.current):
+            stretch = replace(stretch, line=current.key)
         open_periods = self.open_periods
         hour, backlog = open_periods.hour, open_periods.backlog
         if stretch.to_ms <= hour.end_ms and open_periods.doubted_from_ms is None:
             hour = hour.taking(stretch)
+            self.lines.post(stretch)
         else:
             backlog = self._backlog_with(stretch)
         doubt = (open_periods.doubted_from_ms, open_periods.boot_clock_ms, open_periods.hidden_ms)
@@ -163,7 +165,7 @@ class PeriodKeeper:
             alike = (old.status, old.marks) == (new.status, new.marks)
             goes_on = only_flags and alike and old.to_ms == new.from_ms
             spans_the_boot = boot_ms is not None and from_ms < boot_ms <= to_ms
-            if (in_one_hour or goes_on) and not spans_the_boot:
+            if (in_one_hour or goes_on) and not spans_the_boot and old.line == new.line:
                 backlog[at] = old.joined(new)
                 return tuple(backlog)
         return (*backlog, new)
@@ -189,6 +191,7 @@ class PeriodKeeper:
                 if batch.start_ms < boot_ms:
                     batch = batch.taking(Stretch(from_ms, to_ms, sums=longer))
             backlog.append(replace(stretch, from_ms=from_ms, to_ms=to_ms, sums=sums))
+        self.lines.postpone(boot_ms, hidden_ms)
         if batch.start_ms >= boot_ms:
             batch = replace(batch, start_ms=batch.start_ms + hidden_ms)
         self.open_periods = OpenPeriods(
@@ -201,23 +204,54 @@ class PeriodKeeper:
             hidden_ms,
         )
 
-    def _close_hour(self, end_ms: int, pending: int, row: int, everything: bool) -> Totals:
-        hour, rest = self.open_periods.hour, []
+    def _post_to_the_hour(self, stretches: Iterable[Stretch], backlog: Iterable[Stretch]) -> None:
+        """`backlog` is what goes on waiting."""
+        hour = self.open_periods.hour
+        for stretch in stretches:
+            hour = hour.taking(stretch)
+            self.lines.post(stretch)
+        self.open_periods = replace(self.open_periods, hour=hour, backlog=tuple(backlog))
+
+    def store_ended_lines(self) -> None:
+        """Those that ended in the open hour, and have nothing that may belong to a later one."""
+        hour = self.open_periods.hour
+        if self.open_periods.doubted_from_ms is not None:
+            return
+        for line in self.lines.ledger.lines:
+            backlog = self.open_periods.backlog
+            own = [stretch for stretch in backlog if stretch.line == line.key]
+            if line.end is None or max([line.end.time_ms, *(s.to_ms for s in own)]) > hour.end_ms:
+                return
+            self._post_to_the_hour(own, (one for one in backlog if one.line != line.key))
+            self.closed += self.lines.store_oldest(hour.due)
+
+    def _close_hour(
+        self, end_ms: int, pending: int, row: int, last_ms: int | None = None
+    ) -> Totals:
+        """With `last_ms`, no row follows that one in this hour, so it takes all that waits."""
+        inside, rest = [], []
         for stretch in self.open_periods.backlog:
-            if everything or stretch.to_ms <= end_ms:
-                hour = hour.taking(stretch)
+            if last_ms is not None or stretch.to_ms <= end_ms:
+                inside.append(stretch)
             elif stretch.from_ms >= end_ms:
                 rest.append(stretch)
             else:
-                inside, beyond = stretch.cut(end_ms)
-                hour = hour.taking(inside)
+                within, beyond = stretch.cut(end_ms)
+                inside.append(within)
                 rest.append(beyond)
-        self.closed.append(replace(hour, end_ms=end_ms).record("hour", self.terms, pending, row))
+        self._post_to_the_hour(inside, rest)
+        hour = self.open_periods.hour
+        assert hour.due
+        end = End(end_ms if last_ms is None else min(last_ms, end_ms), pending, self.terms)
+        keys_waiting, is_last = {stretch.line for stretch in rest}, last_ms is not None
+        self.closed += self.lines.close_hour(HourEnd(hour.due, end, keys_waiting, is_last))
+        record = replace(hour, end_ms=end_ms).record("hour", self.terms, pending, row)
+        self.closed.append(record)
         day = self.open_periods.day
         begun_by_release_1 = day.begun_by_release_1 or hour.begun_by_release_1
         day = replace(day.taking(hour.content), begun_by_release_1=begun_by_release_1)
-        self.open_periods = replace(self.open_periods, day=day, backlog=tuple(rest))
-        return self.closed[-1].closing
+        self.open_periods = replace(self.open_periods, day=day)
+        return record.closing
 
     def _close_day(self, end_ms: int, pending: int, row: int) -> None:
         day = replace(self.open_periods.day, end_ms=end_ms)
@@ -231,7 +265,7 @@ class PeriodKeeper:
             end_ms = self.open_periods.hour.end_ms
             if end_ms > until_ms:
                 return
-            closing = self._close_hour(end_ms, pending, row, everything=False)
+            closing = self._close_hour(end_ms, pending, row)
             if end_ms >= self.open_periods.day.end_ms:
                 self._close_day(end_ms, pending, row)
                 self._begin_day(end_ms, end_ms, closing)
@@ -244,13 +278,16 @@ class PeriodKeeper:
         """The clock has gone back, or years ahead. Hours go on from its new time."""
         self.close_all_hours(last_ms - 1, pending, row)
         hour, day = self.open_periods.hour, self.open_periods.day
-        closing = self._close_hour(hour.end_ms, pending, row, everything=True)
+        closing = self._close_hour(hour.end_ms, pending, row, last_ms)
         if not day.start_ms <= time_ms < day.end_ms:
             self._close_day(day.end_ms, pending, row)
             self._begin_day(time_ms, EARLIEST_MS, closing)
         self._begin_hour(time_ms, EARLIEST_MS, closing)
+        self.lines.start_at(time_ms)
 
     def close_batch(self, time_ms: int, pending: int, row: int) -> None:
+        self.lines.end(End(time_ms, pending, self.terms))
+        self.store_ended_lines()
         batch = self.open_periods.batch
         record = replace(batch, end_ms=time_ms).record("batch", self.terms, pending, row)
         self.closed.append(record)
@@ -260,6 +297,7 @@ class PeriodKeeper:
     def close_all(self, time_ms: int, pending: int, row: int) -> None:
         """Cut the three short at the last row. What has not begun has no record."""
         self.close_all_hours(time_ms - 1, pending, row)
+        self.lines.end(End(time_ms, pending, self.terms))
         hour, day = self.open_periods.hour, self.open_periods.day
         end_ms = max(time_ms, hour.start_ms)
         holds_something = hour.content.amounts or hour.content.sums or self.open_periods.backlog
@@ -268,7 +306,10 @@ class PeriodKeeper:
         )
         if has_hour:
             end_ms = max(end_ms, hour.start_ms + 1)  # the clock may have gone back
-            self._close_hour(end_ms, pending, row, everything=True)
+            self._close_hour(end_ms, pending, row, last_ms=end_ms)
+        else:  # its lines can hold flags at most, which are the batch's alone
+            while self.lines.ledger.lines:
+                self.closed += self.lines.store_oldest(None)
         if has_hour or end_ms > day.start_ms:
             self._close_day(end_ms, pending, row)
         self.close_batch(time_ms, pending, row)

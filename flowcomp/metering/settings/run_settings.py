@@ -1,6 +1,7 @@
 """All that a run's calculation needs to know, in working units.
 
-The log stores these as JSON, so a new field needs a default that keeps old results.
+The log stores these, so a new field needs a key in `store/records.py`, and a default that keeps old
+results.
 """
 
 import math
@@ -24,7 +25,8 @@ from flowcomp.metrology.arrays import Values
 from flowcomp.metrology.meters.iso5167 import Element
 from flowcomp.metrology.units import COUNTERS, Kind
 
-RULES = 2  # a change to any result raises this, and moves what it replaces to `superseded/`
+RULES = 3  # a change to any result raises this. Rules 3 are rules 2, and keep the ledger too
+FIRST_WITH_LEDGER = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +112,12 @@ class Member:
     name: str
     sign: int  # 1 for a run that its group adds, and -1 for one that it subtracts
     run: int = 0  # its id in the log
+
+
+@dataclass(frozen=True)
+class Membership:
+    group: int  # its id in the log
+    since_ms: int  # it has summed the same runs since then
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,6 +225,7 @@ class RunSpec:
     left_out: tuple[str, ...] = ()  # what its uncertainty takes as exact, in words
     accepts_extrapolation: bool = False
     group: Terms | None = None  # a group has no inputs, and these for its terms
+    groups: tuple[Membership, ...] = ()  # the station adds these, so that a change cuts a line
 
     @property
     def product(self) -> str:

@@ -1,0 +1,79 @@
+"""The ledger's first lines, where a run had open periods before it had a ledger.
+
+The open hour, day and batch each hold all that has passed since their start. So what passed between
+two of those starts is the difference of two of them, and is one line.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from flowcomp.metering.ledger.counter_balance import PENDING
+from flowcomp.metering.ledger.line import Heading, Line, Stretch
+from flowcomp.metering.ledger.open_lines import NOTHING, End, Ledger, LineKeeper, OpenLine
+from flowcomp.metering.ledger.totals import minus
+from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
+from flowcomp.metering.settings.run_settings import Terms
+
+_BEFORE_THE_BATCH, _IN_THE_BATCH = 1, 2  # the keys of the two lines that the open hour may have
+
+
+class BroughtForward(NamedTuple):
+    ledger: Ledger
+    periods: OpenPeriods  # whose backlog now names its lines
+    stored: list[Line]  # of the time before the open hour
+
+
+def _less(whole: Stretch, part: Stretch) -> Stretch:
+    """With the flags of the whole, as nothing says when each was raised."""
+    amounts, sums = minus(whole.amounts, part.amounts), minus(whole.sums, part.sums)
+    return replace(whole, amounts=amounts, sums=sums)
+
+
+def _backlog_by_line(periods: OpenPeriods) -> tuple[Stretch, ...]:
+    batch_ms, parts = periods.batch.start_ms, list[Stretch]()
+    for stretch in periods.backlog:
+        has_flags_of_both = not stretch.amounts and stretch.from_ms < batch_ms < stretch.to_ms
+        parts += stretch.cut(batch_ms) if has_flags_of_both else [stretch]
+    is_in_the_hour = batch_ms >= periods.hour.start_ms
+    return tuple(
+        replace(one, line=_BEFORE_THE_BATCH)
+        if is_in_the_hour and one.to_ms <= batch_ms
+        else replace(one, line=_IN_THE_BATCH)
+        for one in parts
+    )
+
+
+def bring_forward(periods: OpenPeriods, terms: Terms, last_ms: int) -> BroughtForward:
+    """`last_ms` is the time of the last row."""
+    backlog, hour = _backlog_by_line(periods), periods.hour
+    day, batch = periods.day.taking(hour.content), periods.batch
+    for waiting in (one for one in backlog if one.line == _IN_THE_BATCH):
+        batch = replace(batch, content=_less(batch.content, waiting))  # no hour has that yet
+    by_start: list[OpenPeriod] = sorted((day, hour, batch), key=lambda period: period.start_ms)
+
+    lines = []
+    for place, period in enumerate(by_start):
+        heading = Heading(
+            kind="brought_forward",
+            batch=batch.batch if place >= by_start.index(batch) else 0,
+            is_from_release_1=period.begun_by_release_1,
+        )
+        line = OpenLine(_IN_THE_BATCH if heading.batch else _BEFORE_THE_BATCH, heading)
+        content, end = period.content, None
+        if later := next(iter(by_start[place + 1 :]), None):
+            content = _less(content, later.content)
+            end = End(min(later.start_ms, last_ms), later.opening.get(PENDING, 0), terms)
+            if later.start_ms == period.start_ms and not any(content.amounts.values()):
+                content = replace(content, status=0, marks=0)  # the next line has those flags
+        lines.append(replace(line, content=NOTHING.taking(content), end=end))
+
+    first, in_the_hour = by_start[0], by_start.index(hour)
+    keeper = LineKeeper(Ledger(until_ms=first.start_ms, totals=first.opening))
+    stored = [
+        done
+        for line in lines[:in_the_hour]
+        if line.end
+        for done in keeper.store(line, line.end, None)
+    ]
+    ledger = replace(keeper.ledger, lines=tuple(lines[in_the_hour:]), last_key=_IN_THE_BATCH)
+    return BroughtForward(ledger, replace(periods, backlog=backlog), stored)

@@ -1,0 +1,174 @@
+"""The ledger's open lines, and how they close.
+
+- Whatever is booked goes to the line that is open at that moment.
+- A line ends with its batch, and when the run's settings change. It is cut at each hour's end.
+  Nothing else cuts it.
+- A settlement is a line of its own.
+- A line is stored once nothing in it waits: for a silent meter, or for the true date.
+- Each line opens at the time and on the totals at which the one before it closed.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from flowcomp.common.dates import EARLIEST_MS
+from flowcomp.metering.ledger.counter_balance import with_pending
+from flowcomp.metering.ledger.line import Heading, Line, Stretch
+from flowcomp.metering.ledger.totals import Totals, plus
+from flowcomp.metering.settings.run_settings import Terms
+
+MOST_WAITING = 64  # lines. Beyond this, a change of settings renames the open one and cuts nothing
+NOTHING = Stretch(0, 0)
+
+
+@dataclass(frozen=True)
+class End:
+    time_ms: int
+    pending: int | None  # of a counter, then; None where it is as the line before left it
+    terms: Terms
+
+
+@dataclass(frozen=True)
+class OpenLine:
+    key: int  # what waits in the backlog names its line by this
+    heading: Heading
+    content: Stretch = NOTHING  # within the open hour
+    end: End | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ledger:
+    """Where the last stored line closed, and the lines that follow it."""
+
+    number: int = 0
+    until_ms: int = 0
+    totals: Totals = field(default_factory=dict)
+    lines: tuple[OpenLine, ...] = ()  # oldest first. Only the last has not ended
+    last_key: int = 0
+
+
+class HourEnd(NamedTuple):
+    due: tuple[int, int]  # the whole hour
+    end: End
+    keys_waiting: set[int]  # of the lines that have more for a later hour
+    is_last: bool  # the next hour does not follow on it, so it has taken all that waited
+
+
+class LineKeeper:
+    """Works on a ledger. With no line open, as under older rules, it does nothing."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+
+    @property
+    def current(self) -> OpenLine | None:
+        lines = self.ledger.lines
+        return lines[-1] if lines and lines[-1].end is None else None
+
+    def _set(self, *lines: OpenLine) -> None:
+        self.ledger = replace(self.ledger, lines=lines)
+
+    def _new(self, heading: Heading, end: End | None = None) -> OpenLine:
+        self.ledger = replace(self.ledger, last_key=self.ledger.last_key + 1)
+        return OpenLine(self.ledger.last_key, heading, end=end)
+
+    def start_at(self, time_ms: int) -> None:
+        """Where the run's time does not go on from the last line, as after a leap of the clock."""
+        self.ledger = replace(self.ledger, until_ms=time_ms)
+
+    def end(self, end: End) -> None:
+        if current := self.current:
+            self._set(*self.ledger.lines[:-1], replace(current, end=end))
+
+    def begin(self, heading: Heading, end_of_last: End) -> None:
+        """Unless the open line has that heading already."""
+        current, lines = self.current, self.ledger.lines
+        if current and current.heading == heading:
+            return
+        if current and len(lines) >= MOST_WAITING:
+            self._set(*lines[:-1], replace(current, heading=heading))
+            return
+        self.end(end_of_last)
+        self._set(*self.ledger.lines, self._new(heading))
+
+    def settlement(self, case: int, terms: Terms) -> int:
+        """Adds a line of no length before the open one, which has just begun. Returns its key."""
+        if (current := self.current) is None:
+            return 0
+        heading = replace(current.heading, kind="settled", case=case)
+        line = self._new(heading, End(EARLIEST_MS, None, terms))
+        self._set(*self.ledger.lines[:-1], line, current)
+        return line.key
+
+    def post(self, stretch: Stretch) -> None:
+        """Something that lies in the open hour."""
+        if self.ledger.lines:
+            self._set(
+                *(
+                    OpenLine(one.key, one.heading, one.content.taking(stretch), one.end)
+                    if one.key == stretch.line
+                    else one
+                    for one in self.ledger.lines
+                )
+            )
+
+    def postpone(self, from_ms: int, by_ms: int) -> None:
+        """The lines that have ended since then did so that much later."""
+        self._set(
+            *(
+                replace(one, end=replace(one.end, time_ms=one.end.time_ms + by_ms))
+                if one.end and one.end.time_ms >= from_ms
+                else one
+                for one in self.ledger.lines
+            )
+        )
+
+    def store(self, line: OpenLine, end: End, due: tuple[int, int] | None) -> list[Line]:
+        """As the next line, unless it has no time and holds nothing."""
+        ledger, content = self.ledger, line.content
+        end_ms = max(end.time_ms, ledger.until_ms)
+        closing = plus(ledger.totals, content.amounts)
+        if end.pending is not None:
+            closing = with_pending(closing, end.pending)
+        is_empty = content == NOTHING and closing == ledger.totals
+        if is_empty and end_ms == ledger.until_ms:
+            return []
+        self.ledger = replace(ledger, number=ledger.number + 1, until_ms=end_ms, totals=closing)
+        stored = Line(
+            number=self.ledger.number,
+            heading=line.heading,
+            start_ms=ledger.until_ms,
+            end_ms=end_ms,
+            due=due,
+            opening=ledger.totals,
+            closing=closing,
+            sums=content.sums,
+            status=content.status,
+            marks=content.marks,
+            terms=end.terms,
+        )
+        return [stored]
+
+    def store_oldest(self, due: tuple[int, int] | None) -> list[Line]:
+        """It has ended, and nothing more can come for it."""
+        oldest, *others = self.ledger.lines
+        assert oldest.end
+        self._set(*others)
+        return self.store(oldest, oldest.end, due)
+
+    def close_hour(self, hour: HourEnd) -> list[Line]:
+        """Store each line's part of the hour. Those that go on begin the next hour empty."""
+        stored, going_on, lines = [], [], self.ledger.lines
+        for line in lines:
+            end = line.end or hour.end
+            is_over = line.end is not None and end.time_ms <= hour.end.time_ms
+            if is_over and line is not lines[-1]:
+                stored += self.store(line, end, hour.due)
+                line = replace(line, end=replace(end, pending=None))
+            else:
+                stored += self.store(line, replace(hour.end, terms=end.terms), hour.due)
+            has_more = not is_over or line.key in hour.keys_waiting
+            if line.end is None or (has_more and not hour.is_last):
+                going_on.append(replace(line, content=NOTHING))
+        self._set(*going_on)
+        return stored
