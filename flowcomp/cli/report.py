@@ -1,5 +1,6 @@
 """`flowcomp report`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -15,12 +16,15 @@ from flowcomp.metering.results import (
 )
 from flowcomp.metrology.shown_units import PRESETS
 from flowcomp.output import document, periods
+from flowcomp.output import ledger as ledger_output
 from flowcomp.output.events import describe_event
 from flowcomp.output.files import csv_cell, csv_line, open_output
+from flowcomp.output.ledger import ListedLine
 from flowcomp.output.period_table import missing_amounts, write_table
 from flowcomp.output.template import render
 from flowcomp.output.ticket import tickets
-from flowcomp.store.listing import closed_periods, open_periods, units_of
+from flowcomp.store.contents import StoredRun
+from flowcomp.store.listing import closed_periods, ledger_lines, open_periods, units_of
 from flowcomp.store.reader import LogReader, read_log
 
 
@@ -59,10 +63,40 @@ def _write_events(
         common.print_table([header, *rows], [0], file)
 
 
+def _ledger_lines(
+    log: LogReader, runs: list[StoredRun], span: tuple[int, int], batch: int | None, with_open: bool
+) -> Iterator[tuple[str, Iterator[ListedLine]]]:
+    """By run. A group has none: it is the sum of its members'."""
+    if runs and all(run.spec.group for run in runs):
+        members = ", ".join(member.name for member in runs[0].spec.terms.members)
+        raise InputError(f"a group has no lines of its own; list those of its runs: {members}")
+    for run in (run for run in runs if not run.spec.group):
+        if run.state.rows and not run.state.ledger:
+            common.note(f"note: {run.name} has no lines, as an older release kept all its periods")
+        listed = ledger_lines(log, run, *span, with_open)
+        yield run.name, (one for one in listed if batch in (None, one.line.heading.batch))
+
+
+def _ledger_text(
+    lines: Iterator[tuple[str, Iterator[ListedLine]]], units: dict[str, str] | None
+) -> list[str]:
+    """With no units, as CSV."""
+    text: list[str] = []
+    for run, listed in lines:
+        if units is None:
+            text += (ledger_output.csv_row(run, one) for one in listed)
+        else:
+            text += (f"{row}\n" for row in ledger_output.tables(run, list(listed), units))
+    if not text:
+        common.note("no line lies in that span; in CSV, --open adds those that are not stored yet")
+    return text if units is not None else [ledger_output.csv_header(), *text]
+
+
 @click.command("report")
 @common.log_argument
 @click.option("--period", "kind", type=click.Choice(KINDS), default="hour", show_default=True)
 @click.option("--events", is_flag=True, help="List the event log instead.")
+@click.option("--ledger", is_flag=True, help="List the lines that the periods are sums of.")
 @click.option("--open", "with_open", is_flag=True, help="In CSV and HTML, add the open period too.")
 @click.option(
     "--format",
@@ -83,6 +117,7 @@ def command(
     db: Path,
     kind: str,
     events: bool,
+    ledger: bool,
     with_open: bool,
     form: str | None,
     template: Path | None,
@@ -93,12 +128,16 @@ def command(
     until: str | None,
     output: Path | None,
 ) -> None:
-    """Print hours, days, batches or events as a table, CSV or printable tickets."""
+    """Print periods, their lines or events as a table, CSV or printable tickets."""
     form = form or ("html" if template else None)
     form = form or {".csv": "csv", ".html": "html"}.get(output.suffix if output else "", "text")
     if template and (events or form != "html"):
         raise InputError("--template is for tickets; leave out --events, and use --format html")
-    if number and (events or kind != "batch"):
+    if ledger and (events or form == "html"):
+        raise InputError(
+            "--ledger is listed as text or CSV; leave out --events, --template or html"
+        )
+    if number and (events or (kind != "batch" and not ledger)):
         raise InputError("--number picks a batch; add --period batch")
     with read_log(db) as log, open_output(output, [db, *filter(None, [template])]) as file:
         runs = log.runs_named(run_name)
@@ -106,6 +145,12 @@ def command(
         from_ms, to_ms = span = common.time_span(since, until, zone)
         if events:
             _write_events(file, log, run_name, span, zone, form)
+            return
+        if ledger:
+            lines = _ledger_lines(log, runs, span, number, with_open or form == "text")
+            text = _ledger_text(lines, None if form == "csv" else _units(log, preset))
+            log.let_go()
+            file.writelines(text)
             return
         listed: list[Listed] = []
         for run in runs:

@@ -8,6 +8,8 @@ from flowcomp.config.loader import units_in
 from flowcomp.metering.ledger.revisions import Corrected, Listed, Revision, group_revisions
 from flowcomp.metering.periods import groups
 from flowcomp.metering.periods.record import Period
+from flowcomp.metering.run import open_lines
+from flowcomp.output.ledger import ListedLine
 from flowcomp.store.contents import Correction, StoredRun
 from flowcomp.store.reader import LogReader
 
@@ -60,6 +62,17 @@ def open_periods(log: LogReader, run: StoredRun, kind: str) -> list[Listed]:
         periods = groups.so_far(group_state, {one.id: one.state for one in log.runs()}).values()
     name, zone = run.name, run.spec.timezone
     return [Listed(name, zone, period, None, []) for period in periods if period.kind == kind]
+
+
+def ledger_lines(
+    log: LogReader, run: StoredRun, from_ms: int, to_ms: int, with_open: bool
+) -> Iterator[ListedLine]:
+    """Those that reach into a span of time."""
+    for _, line in log.lines(run.id, from_ms, to_ms):
+        yield ListedLine(line, is_stored=True)
+    for line in open_lines(run.state) if with_open else ():
+        if line.filed_ms < to_ms and (line.filed_ms >= from_ms or line.end_ms > from_ms):
+            yield ListedLine(line, is_stored=False)
 
 
 def units_of(log: LogReader) -> dict[str, str]:

@@ -1,0 +1,208 @@
+"""The ledger's lines, as CSV and as a table that fits a terminal."""
+
+import textwrap
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from flowcomp.common import dates
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.line import Line
+from flowcomp.metering.ledger.sums import Direction, lasting
+from flowcomp.metering.periods.record import Period
+from flowcomp.metering.results import (
+    AVERAGED,
+    BY_NAME,
+    INDICATED,
+    MAIN_TOTALS,
+    amount_name,
+    out_of_service,
+    reverse,
+    unresolved,
+)
+from flowcomp.metering.status import Mark, names
+from flowcomp.metrology.units import Kind
+from flowcomp.output import periods
+from flowcomp.output.display import Display
+from flowcomp.output.files import aligned, csv_cell, csv_line
+
+WIDTH = 80
+_INDENT = " " * 6
+# A period has these, and no line has.
+_NOT_OF_A_LINE = ("period", "revision", "revision_reason")
+COLUMNS = (
+    "line",
+    "kind",
+    *(
+        name
+        for name in (*periods.COLUMNS, *periods.LATER_COLUMNS)
+        if name not in _NOT_OF_A_LINE
+        and not name.startswith("revised_")
+        and "difference" not in name
+    ),
+    "hour",
+    "settings",
+    "case",
+    "k_factor",
+    INDICATED,
+    reverse(INDICATED),
+    "meter_factor",
+    "flag_seconds",
+)
+
+
+class ListedLine(NamedTuple):
+    line: Line
+    is_stored: bool
+
+
+def _k_factor(line: Line) -> str:
+    has_pulses = line.terms.flow_kind in (Kind.PULSES, Kind.PULSE_RATE)
+    return f"{line.terms.meter.pulses_per_unit:.12g}" if has_pulses else ""
+
+
+def _meter_factor(line: Line, period: Period) -> str:
+    """Its mean: all that was booked, either way, over what the meter indicated."""
+    own = line.terms.meter.quantity
+    indicated = sum(period.amount(way.name_of(INDICATED)) for way in Direction)
+    if not indicated or line.terms.meter.base or line.heading.kind != "metered":
+        return ""
+    parts = (way.name_of(name) for way in Direction for name in (own, out_of_service(own)))
+    return f"{sum(map(period.amount, parts)) / indicated:.9g}"
+
+
+def _flag_seconds(period: Period) -> dict[str, float]:
+    return {flag: period.sums.get(lasting(flag), 0.0) for flag in names(period.status)}
+
+
+def csv_header() -> str:
+    return csv_line(COLUMNS)
+
+
+def csv_row(run: str, listed: ListedLine) -> str:
+    """Its columns mean what a period's do, so that a period is the sum of its lines in each."""
+    line, period = listed.line, listed.line.as_period()
+    found = periods.figures(period, run, line.terms.timezone)
+    if (
+        line.heading.kind == "brought_forward"
+        and period.quantities
+        and line.opening == line.closing
+    ):
+        found |= dict.fromkeys(AVERAGED, "")  # all that its sums hold is rounding
+    if period.quantities:
+        indicated = (INDICATED, reverse(INDICATED))
+        found |= {name: totals.to_text(period.amount(name), 9) for name in indicated}
+    seconds = (f"{flag}={lasted_s:.3f}" for flag, lasted_s in _flag_seconds(period).items())
+    found |= {
+        "line": str(line.number) if listed.is_stored else "",
+        "kind": line.heading.kind,
+        "hour": dates.iso(line.due[0], line.terms.timezone) if line.due else "",
+        "settings": line.heading.settings,
+        "case": str(line.heading.case or ""),
+        "k_factor": _k_factor(line),
+        "meter_factor": _meter_factor(line, period),
+        "flag_seconds": " ".join(seconds),
+        "run": csv_cell(run),
+        "product": csv_cell(found["product"]),
+    }
+    return csv_line(found.get(name, "") for name in COLUMNS)
+
+
+def _as_printed(period: Period, name: str) -> int:
+    """The difference of the totals as they are printed, so that printed lines add up."""
+    opening, closing = (side.get(name, 0) for side in (period.opening, period.closing))
+    return totals.rounded(closing, 3) - totals.rounded(opening, 3)
+
+
+def _trimmed(total: int) -> str:
+    return totals.to_text(total, 9).rstrip("0").rstrip(".")
+
+
+def _notes(line: Line, display: Display) -> Iterator[str]:
+    period, heading = line.as_period(), line.heading
+    if heading.kind == "settled":
+        yield f"settlement of case {heading.case}"
+    elif heading.kind == "brought_forward":
+        yield "brought forward"
+    elif line.start_ms == line.end_ms and any(map(period.amount, period.quantities)):
+        yield "passed earlier in this hour"
+    if line.terms.product:
+        yield line.terms.product
+    if (balance := period.balance) and heading.kind != "settled":
+        yield f"counter {_trimmed(balance.opening_reading)} to {_trimmed(balance.closing_reading)}"
+    if (factor := _meter_factor(line, period)) not in ("", "1"):
+        yield f"meter factor {factor}"
+    own, shown = line.terms.meter.quantity, display.period(period)
+    for part in (own, unresolved(own), out_of_service(own)):
+        for name in (part, reverse(part)):
+            if name != own and (amount := shown.amount(name)):
+                column = display.column(amount_name(name), BY_NAME[own].unit)
+                yield f"{column} {totals.to_text(amount, 3)}"
+    for flag, lasted_s in _flag_seconds(period).items():
+        yield f"{flag} {lasted_s:.0f} s" if lasted_s >= 0.5 else flag
+    yield from names(period.marks, Mark)
+
+
+def _wrapped(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(text, WIDTH, initial_indent=indent, subsequent_indent=indent)
+
+
+def _fitted(rows: list[list[str]]) -> tuple[int, list[str]]:
+    """As many columns as fit the width, and the rows with those."""
+    for columns in range(len(rows[0]), 3, -1):
+        texts = aligned([row[:columns] for row in rows], range(3, columns))
+        if max(map(len, texts)) <= WIDTH:
+            break
+    return columns, texts
+
+
+def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[str]:
+    """Of lines that have the same totals."""
+    terms = listed[0].line.terms
+    kept = [result for result in MAIN_TOTALS if result.name in terms.quantities]
+    header = [display.column(amount_name(result.name), result.unit) for result in kept]
+    rows, amounts = [["line", "from", "to", "batch", *header]], []
+    for line, is_stored in listed:
+        period = display.period(line.as_period())
+        amounts.append([_as_printed(period, result.name) for result in kept])
+        times = (
+            f"{dates.local(ms, terms.timezone):%H:%M:%S}" for ms in (line.start_ms, line.end_ms)
+        )
+        number, batch = str(line.number) if is_stored else "open", str(line.heading.batch or "")
+        rows.append([number, *times, batch, *(totals.to_text(x, 3) for x in amounts[-1])])
+    in_all = (totals.to_text(sum(column), 3) for column in zip(*amounts, strict=True))
+    rows.append(["total", "", "", "", *in_all])
+    columns, texts = _fitted(rows)
+
+    def beyond(row: list[str]) -> list[str]:
+        """The amounts that did not fit go under their line."""
+        return [f"{name} {text}" for name, text in zip(rows[0], row, strict=True)][columns:]
+
+    yield from _wrapped(title)
+    yield texts[0]
+    last_date = ""
+    for (line, _), row, text in zip(listed, rows[1:], texts[1:], strict=False):
+        start, end = (dates.local(ms, terms.timezone) for ms in (line.start_ms, line.end_ms))
+        if last_date != (last_date := f"{start:%Y-%m-%d, UTC%z}"):
+            yield last_date
+        is_long = line.end_ms - line.start_ms > dates.HOUR_MS and start.date() != end.date()
+        until = [f"until {end:%Y-%m-%d}"] if is_long else []
+        yield text
+        yield from _wrapped("; ".join([*beyond(row), *until, *_notes(line, display)]), _INDENT)
+    yield texts[-1]
+    yield from _wrapped("; ".join(beyond(rows[-1])), _INDENT)
+
+
+def tables(run: str, listed: list[ListedLine], units: dict[str, str]) -> Iterator[str]:
+    """A new one begins where the amounts change their meaning, as with another base."""
+
+    def meaning(one: ListedLine) -> tuple[object, ...]:
+        terms = one.line.terms
+        return terms.fluid, terms.base_conditions, terms.quantities, terms.timezone
+
+    for _, members in groupby(listed, meaning):
+        alike = list(members)
+        terms, display = alike[0].line.terms, Display.for_period(units, alike[0].line.as_period())
+        title = f"{run}: {terms.fluid}, base {display.in_words(terms.base_conditions)}"
+        yield from _table(title, alike, display)
+        yield ""
