@@ -15,6 +15,7 @@ from http.client import HTTPException
 from urllib.request import urlopen
 
 from flowcomp.store.side_socket import address_of, socket_path
+from tests.histories import ledger
 from tests.rig import FLOWCOMP, oil_run, table
 
 FLUSH_S, CYCLE_S = 0.2, 0.05
@@ -113,6 +114,9 @@ def _check(rig, count, killed_s):
     rows = [row for row in table(command("export", "--run", "counter")) if row["raw_flow_pulses"]]
     counted = (float(rows[-1]["raw_flow_pulses"]) - float(rows[0]["raw_flow_pulses"])) / 1000
     assert abs(float(rows[-1]["volume_total_m3"]) - counted) < 1e-9, "the counter run lost flow"
+    lines = table(command("report", "--ledger", "--run", "counter", "--format", "csv", "--open"))
+    assert abs(sum(float(line["volume_m3"]) for line in lines) - counted) < 1e-8, "a line is amiss"
+    assert ledger.breaches(rig.db) == []
     assert command("report", "--events").count("unclean_stop") >= count // 2
     if (copy := rig.folder / "copy.db").exists():
         subprocess.run([*FLOWCOMP, "audit", copy], check=True, capture_output=True)

@@ -21,6 +21,7 @@ from flowcomp.store.reader import read_log
 from flowcomp.web import history, live, metrics
 from tests import rig
 from tests.bench import START_MS, Bench, MadeUpMachine, SkidBench
+from tests.histories import ledger
 from tests.histories.any_settings import COUNTERS, POINTS, SHARES, any_config
 
 SEEDS = range(int(os.environ.get("FLOWCOMP_SEEDS", "3")))
@@ -112,6 +113,9 @@ def ask_about_the_log(cli, db, path):
     for form in ("text", "csv", "html"):
         assert cli("report", db, "--period", "batch", "--open", "--format", form).stdout
     assert cli("report", db, "--events").stdout
+    assert ledger.breaches(db) == []
+    assert 0 < max(map(len, cli("report", db, "--ledger").stdout.splitlines())) <= 80
+    assert cli("report", db, "--ledger", "--open", "--format", "csv").stdout
     with read_log(db) as log:
         assert all(each.payload() for each in messages.closed(log, (0, GENESIS), 1000)[0])
         run = log.runs()[0]

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.histories import archives, invariants
+from tests.histories import archives, invariants, ledger
 from tests.histories.player import Player, command
 from tests.histories.scenes import history
 
@@ -53,6 +53,8 @@ def _breaches(player):
         for check, invariant in CHECKS.items():
             if message := next(check(record), None):
                 yield invariant, check.__name__, f"run {name}, {message}"
+    for check, message in ledger.breaches(player.db):
+        yield 4, check, message
     audit = command("audit", player.db)
     if audit.exit_code:
         yield 4, "the_audit_passes", audit.output.strip()

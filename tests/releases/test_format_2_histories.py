@@ -13,6 +13,7 @@ from decimal import Decimal
 
 import pytest
 
+from tests.histories import ledger
 from tests.releases import play_today_2, release_2_itself
 from tests.releases.histories_2 import PINNED
 from tests.releases.release_2_itself import AFTER_THE_SEQUEL, LOG, REPORTS, history, pinned
@@ -124,6 +125,7 @@ def test_it_goes_on_to_the_amounts_that_release_2_got(cli, folder, name):
     assert records(LOG)[: len(old)] == old
     *_, head = pinned(name, "audit.txt").split()
     assert "is sound:" in cli("audit", LOG, "--head", head).stdout
+    assert ledger.breaches(LOG) == []
     for file, command in AFTER_THE_SEQUEL.items():
         assert differences(pinned(name, file), cli(*command).stdout) == [], file
     if name != "pruned":  # which has lost the first readings of the batch that was open

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from tests.histories import ledger
 from tests.releases import release_1
 from tests.releases.histories import random_history
 from tests.releases.play_today import play
@@ -30,6 +31,7 @@ def test_any_history_goes_on_and_passes_the_audit(cli, tmp_path, seed):
     history[at:at] = [["kill" if seed % 2 else "stop"], ["away", 30, False], ["start", config]]
     db = upgrade(tmp_path, history, at + 2)
     assert "is sound:" in cli("audit", db).stdout
+    assert ledger.breaches(db, [ledger.each_period_is_the_sum_of_its_lines]) == []
     for kind in ("hour", "day", "batch"):
         periods = table(cli("report", db, "--period", kind, "--format", "csv").stdout)
         assert {off_balance(period) for period in periods if period["closing_reading"]} <= {0}

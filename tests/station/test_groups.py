@@ -14,6 +14,7 @@ from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.metering.status import names
 from flowcomp.station.operator import Author, Which
 from tests.bench import SkidBench
+from tests.histories import ledger
 from tests.rig import POINTS, oil_run, table
 
 DEVICES = {
@@ -121,6 +122,8 @@ async def test_any_history_of_members_restarts_and_clock_steps(tmp_path, cli, se
     for kind in ("hour", "day", "batch"):
         rows = report(cli, bench.db, "all", kind, "--open")
         assert sum(float(row["volume_m3"]) for row in rows) == pytest.approx(truth, abs=0.02), kind
+    assert ledger.breaches(bench.db) == []
+    assert ledger.group_breaches(bench.db) == []
 
 
 async def test_a_check_meter_is_compared_in_each_period(tmp_path, cli):
