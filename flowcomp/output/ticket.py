@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from flowcomp.common import dates
-from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.revisions import Listed, Revision
 from flowcomp.metering.ledger.sums import INTERPOLATED, Direction, lasting
@@ -29,7 +28,7 @@ from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.status import MEANINGS
 from flowcomp.metrology.meters.gost8586 import UNCONFIRMED
 from flowcomp.metrology.units import Kind
-from flowcomp.output import uncertainty
+from flowcomp.output import fluid_words, uncertainty
 from flowcomp.output.display import Display
 from flowcomp.output.periods import TEXT_COLUMNS, figures
 
@@ -163,7 +162,7 @@ def _condition_lines(
     ]
     if terms is None or period.begun_by_release_1 or not means:
         return lines, []
-    more, formulas = FLUIDS[terms.fluid].ticket_lines(means)
+    more, formulas = fluid_words.ticket_lines(terms.fluid, means)
     lines += [Line(label, NOT_STATED if x is None else f"{x:.{_DIGITS}g}") for label, x in more]
     if terms.quantities:
         own = BY_NAME[terms.meter.quantity].label.lower()

@@ -13,6 +13,7 @@ from flowcomp.metering.inputs.validation import (
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.results import BASE_VOLUME, BY_NAME, MASS, RATE_OF, VOLUME
 from flowcomp.metrology.gases.composition import in_words
+from flowcomp.output import fluid_words
 from flowcomp.output.files import without_nan
 from flowcomp.station.live_run import LiveRun
 
@@ -57,7 +58,7 @@ def _readings(run: LiveRun) -> list[dict[str, Any]]:
 
 def working(run: LiveRun) -> dict[str, list[dict[str, Any]]]:
     spec = run.spec
-    factors, results = spec.fluid.working(spec, run.values)
+    factors, results = fluid_words.working(spec, run.values)
     factors |= meter_of(spec).factors(spec)
     factors["meter_factor"] = "from the configuration"
     rates = {

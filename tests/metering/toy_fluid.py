@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowcomp.metering.fluids.base import Fluid, Working
+from flowcomp.metering.fluids.base import Fluid
 from flowcomp.metering.settings.config_keys import key, quantity
 from flowcomp.metrology.units import Kind
 
@@ -34,6 +34,3 @@ class Brine(Fluid):
             "density_line_kg_m3": self.density_at_0_kg_m3 - 0.4 * celsius,
             "density_base_kg_m3": np.full(celsius.size, base),
         }
-
-    def working(self, spec, values):
-        return Working({}, {"density_line_kg_m3": "the brine rule"})

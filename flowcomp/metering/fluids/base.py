@@ -26,18 +26,6 @@ class Mean(NamedTuple):
     weight: Floats | float  # per unit of the meter's own quantity
 
 
-class Working(NamedTuple):
-    """How each result is reached, in words, by the result's name."""
-
-    factors: dict[str, str]
-    results: dict[str, str]
-
-
-class TicketLines(NamedTuple):
-    figures: list[tuple[str, float | None]]  # a label with its unit, and None for "not stated"
-    formulas: list[str]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Fluid(ABC):
     """A subclass's fields are its settings. Those made with `keys.key` are configuration keys."""
@@ -74,9 +62,6 @@ class Fluid(ABC):
     @abstractmethod
     def standard(self, spec: RunSpec) -> str:
         """As a ticket names it. A change of it closes the open periods."""
-
-    @abstractmethod
-    def working(self, spec: RunSpec, values: Mapping[str, float]) -> Working: ...
 
     @property
     def is_compressible(self) -> bool:
@@ -135,11 +120,6 @@ class Fluid(ABC):
     ) -> dict[str, Mean]:
         """The further means with which a ticket can be recomputed by hand."""
         return {}
-
-    @classmethod
-    def ticket_lines(cls, means: Mapping[str, float]) -> TicketLines:
-        """Those means in words, and the sums that they go into."""
-        return TicketLines([], [])
 
     def methods(self, spec: RunSpec) -> tuple[str, ...]:
         """Those of the keys of `method_uncertainty` for which its standards give a figure."""

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcomp.metering.fluids.base import Amounts, Mean, TicketLines, Values, Working
-from flowcomp.metering.fluids.gas import GasLine, with_energy_lines
+from flowcomp.metering.fluids.base import Amounts, Mean, Values
+from flowcomp.metering.fluids.gas import GasLine
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.results import BASE_VOLUME, VOLUME
 from flowcomp.metering.settings.config_keys import key, number
@@ -52,19 +51,3 @@ class FixedZ(GasLine):
         return {"z_ratio": Mean(self.z_ratio, amounts[BASE_VOLUME])} | self.energy_means(
             inputs, amounts
         )
-
-    @classmethod
-    def ticket_lines(cls, means: Mapping[str, float]) -> TicketLines:
-        lines = TicketLines(
-            [("Z at the meter over Z at base", means.get("z_ratio"))],
-            ["base volume = volume × (p / pb) × (Tb / T) / Z ratio, in absolute units"],
-        )
-        return with_energy_lines(lines, means)
-
-    def working(self, spec: RunSpec, values: Mapping[str, float]) -> Working:
-        formula = f"volume · (p/pb) · (Tb/T) / {self.z_ratio:g}, to {spec.base_conditions}"
-        results = {"base_volume_flow_m3_h": formula}
-        if spec.meter.base:
-            results = {"volume_flow_m3_h": f"base volume · (pb/p) · (T/Tb) · {self.z_ratio:g}"}
-        factors, energy = super().working(spec, values)
-        return Working(factors, results | energy)

@@ -11,15 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcomp.errors import InputError
-from flowcomp.metering.fluids.base import (
-    Amounts,
-    Fluid,
-    Mean,
-    Problem,
-    TicketLines,
-    Values,
-    Working,
-)
+from flowcomp.metering.fluids.base import Amounts, Fluid, Mean, Problem, Values
 from flowcomp.metering.inputs.validation import DENSITOMETER, Inputs, possible
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, VOLUME
 from flowcomp.metering.settings.config_keys import choice, key, quantity
@@ -33,16 +25,6 @@ if TYPE_CHECKING:
 
 
 GIVEN_VALUE, DERIVED_VALUE = "given_calorific_value_MJ_m3", "energy_over_base_volume_MJ_m3"
-
-
-def with_energy_lines(lines: TicketLines, means: Mapping[str, float]) -> TicketLines:
-    if GIVEN_VALUE in means:
-        lines.figures.append(("Calorific value as given, MJ/m3", means[GIVEN_VALUE]))
-        lines.formulas.append("energy = base volume × calorific value")
-    if DERIVED_VALUE in means:
-        lines.figures.append(("Energy over base volume, MJ/m3", means[DERIVED_VALUE]))
-        lines.formulas.append("energy = mass / molar mass × molar calorific value, row by row")
-    return lines
 
 
 def density_and_z(gas: Gas, kelvin: Floats, MPa: Floats) -> Values:
@@ -144,11 +126,6 @@ class GasLine(Fluid):
             "pressure_abs_MPa": Mean(values["pressure_abs_MPa"], amounts[VOLUME]),
             "temperature_C": Mean(values["temperature_C"], ideal),
         }
-
-    def working(self, spec: RunSpec, values: Mapping[str, float]) -> Working:
-        absolute = f"with an atmosphere of {spec.atmosphere_MPa * 1000:g} kPa"
-        given = {"energy_flow_MJ_h": "base volume · calorific value"}
-        return Working({"pressure_abs_MPa": absolute}, given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -295,29 +272,6 @@ class EquationGas(GasLine):
         weight = self.ideal_base_volume(spec, values, amounts) / values["z_line"]
         means = {name: Mean(values[name], weight) for name in ("z_line", "z_base")}
         return means | self.energy_means(inputs, amounts)
-
-    @classmethod
-    def ticket_lines(cls, means: Mapping[str, float]) -> TicketLines:
-        figures = [("Z at the meter", means.get("z_line")), ("Z at base", means.get("z_base"))]
-        formulas = ["base volume = mass / density at base conditions"]
-        return with_energy_lines(TicketLines(figures, formulas), means)
-
-    def working(self, spec: RunSpec, values: Mapping[str, float]) -> Working:
-        standard, inherited = self.equation(spec).standard, super().working(spec, values)
-        scaled = ", scaled to the densitometer" if self.mass_from == "densitometer" else ""
-        factors = inherited.factors | {
-            "saturation_pressure_abs_MPa": f"{standard}: equal p and fr + A0 + ln ω",
-            "z_line": f"{standard}: 1 + A0",
-            "z_base": f"{standard}, at {spec.base_conditions}",
-            "density_deviation_pct": "reading / equation − 1, at the densitometer's conditions",
-            "speed_of_sound_deviation_pct": "the meter's / the equation's − 1",
-        }
-        results = inherited.results | {
-            "density_line_kg_m3": f"{standard}: p / (Z·R·T){scaled}",
-            "density_base_kg_m3": f"{standard}, at {spec.base_conditions}",
-            "density_uncertainty_pct": f"{standard}, section 4",
-        }
-        return Working(factors, results)
 
     def problems(self, spec: RunSpec, given: set[str]) -> Iterator[Problem]:
         yield from super().problems(spec, given)

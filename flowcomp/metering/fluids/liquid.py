@@ -9,16 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from flowcomp.errors import InputError
-from flowcomp.metering.fluids.base import (
-    Amounts,
-    Fluid,
-    Mean,
-    Problem,
-    TicketLines,
-    Values,
-    Working,
-)
-from flowcomp.metering.fluids.liquid_words import ticket_lines, working
+from flowcomp.metering.fluids.base import Amounts, Fluid, Mean, Problem, Values
 from flowcomp.metering.inputs.validation import (
     BY_MASS,
     BY_VOLUME,
@@ -237,19 +228,6 @@ class LiquidLine(Fluid):
         if NET_BASE_VOLUME in amounts and BY_VOLUME in inputs.specs:
             means[f"{BY_VOLUME}_pct"] = Mean(inputs.get(BY_VOLUME), amounts[BASE_VOLUME])
         return means
-
-    @classmethod
-    def ticket_lines(cls, means: Mapping[str, float]) -> TicketLines:
-        return ticket_lines(means)
-
-    def working(self, spec: RunSpec, values: Mapping[str, float]) -> Working:
-        return working(
-            self.liquid,
-            self.hydrometer,
-            spec.base_temperature_C,
-            spec.meter.quantity == VOLUME,
-            values,
-        )
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
         by_mass = spec.inputs.keys() & {"water", "sediment"}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
@@ -11,15 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcomp.errors import InputError
-from flowcomp.metering.fluids.base import (
-    Amounts,
-    Fluid,
-    Mean,
-    Problem,
-    TicketLines,
-    Values,
-    Working,
-)
+from flowcomp.metering.fluids.base import Amounts, Fluid, Mean, Problem, Values
 from flowcomp.metering.fluids.gas import EquationGas, density_and_z
 from flowcomp.metering.inputs import gas_analysis
 from flowcomp.metering.inputs.validation import ANALYSIS, COMPONENT_INPUTS, Inputs
@@ -41,7 +33,6 @@ from flowcomp.metrology.gases.composition import (
     RESOLVED,
     USUAL_SPLIT,
     beyond_range,
-    in_words,
     normalise,
     parse_composition,
     resolved,
@@ -191,7 +182,7 @@ class NaturalGas(EquationGas):
     def totals_of(self, spec: RunSpec) -> tuple[str, ...]:
         return super().totals_of(spec) if self.combustion_C is None else (*self.totals, ENERGY)
 
-    def _is_derived(self, spec: RunSpec) -> bool:
+    def derives_energy(self, spec: RunSpec) -> bool:
         """Whether its energy comes from the composition."""
         return self.combustion_C is not None and "calorific_value" not in spec.inputs
 
@@ -287,13 +278,13 @@ class NaturalGas(EquationGas):
         if spec.meter.base and _is_analysed(inputs):
             ours = self._by_row(inputs, lambda shares: self.rebasing(spec, self._gas(spec, shares)))
             amounts = {name: x * ours / amounts[BASE_VOLUME] for name, x in amounts.items()}
-        if self._is_derived(spec):
+        if self.derives_energy(spec):
             by_mass = self._by_row(inputs, lambda shares: self._energy_MJ_kg(spec, shares))
             amounts[ENERGY] = amounts[MASS] * by_mass
         return self.with_energy(inputs, values, amounts)
 
     def methods(self, spec: RunSpec) -> tuple[str, ...]:
-        return (*super().methods(spec), *["calorific_value"] * self._is_derived(spec))
+        return (*super().methods(spec), *["calorific_value"] * self.derives_energy(spec))
 
     def method_uncertainties(self, spec: RunSpec, inputs: Inputs, values: Values) -> Amounts:
         kelvin, MPa = values["temperature_C"] + ZERO_CELSIUS_K, values["pressure_abs_MPa"]
@@ -304,7 +295,7 @@ class NaturalGas(EquationGas):
             lambda shares: percent if self._gas(spec, shares).is_pipeline_quality else math.nan,
         )
         found: Amounts = {"density": np.where(is_usual, by_gas, np.nan)}
-        if self._is_derived(spec):
+        if self.derives_energy(spec):
             heat = self.combustion_C or 0.0, self.energy_basis == "net"
             found["calorific_value"] = self._by_row(
                 inputs, lambda shares: _table_uncertainty_pct(self._gas(spec, shares), *heat)
@@ -317,14 +308,14 @@ class NaturalGas(EquationGas):
 
     def unquantified(self, spec: RunSpec) -> dict[str, str]:
         found = {"composition": "the composition's effect on density"}
-        if self._is_derived(spec):
+        if self.derives_energy(spec):
             found["calorific_value"] = "the composition's effect on the calorific value"
         return found
 
     def standard(self, spec: RunSpec) -> str:
         burnt = f"burnt at {self.combustion_C or 0:g} °C"
         energy = f"; {self.energy_basis} energy by {iso6976.STANDARD}, {burnt}"
-        return super().standard(spec) + energy * self._is_derived(spec)
+        return super().standard(spec) + energy * self.derives_energy(spec)
 
     def ticket_means(
         self, spec: RunSpec, inputs: Inputs, values: Values, amounts: Amounts
@@ -335,26 +326,6 @@ class NaturalGas(EquationGas):
             share = self._by_row(inputs, partial(_share_of, name))
             means[SHARE + name] = Mean(share, amounts[BASE_VOLUME])
         return means
-
-    @classmethod
-    def ticket_lines(cls, means: Mapping[str, float]) -> TicketLines:
-        figures, formulas = super().ticket_lines(means)
-        present = (name for name in RESOLVED if SHARE + name in means)
-        figures += [(f"{in_words(name)}, mol %", means[SHARE + name]) for name in present]
-        return TicketLines(figures, formulas)
-
-    def working(self, spec: RunSpec, values: Mapping[str, float]) -> Working:
-        factors, results = super().working(spec, values)
-        equation = self.equation(spec).standard
-        factors |= dict.fromkeys(("speed_of_sound_m_s", "isentropic_exponent"), equation)
-        if spec.meter.differential:
-            factors["viscosity_uPa_s"] = "Lohrenz, Bray and Clark, unless a constant is given"
-        if self._is_derived(spec):
-            burnt = f"{iso6976.STANDARD}, burnt at {self.combustion_C:g} °C"
-            factors["gross_calorific_value_MJ_m3"] = f"{burnt}, metered at {spec.base_conditions}"
-            factors["wobbe_index_MJ_m3"] = "gross calorific value / √(relative density)"
-            results["energy_flow_MJ_h"] = f"mass / molar mass · {self.energy_basis} molar value"
-        return Working(factors, results)
 
     def _is_gas_at_base(self, spec: RunSpec) -> bool:
         gas, kelvin = self.equation(spec), np.array([spec.base_temperature_C + ZERO_CELSIUS_K])
@@ -369,7 +340,7 @@ class NaturalGas(EquationGas):
             yield ("composition",), "missing; give mole percent, like {CH4: 96.5, C2: 3.5}"
         elif not self._is_gas_at_base(spec):
             yield ("composition",), "this is not a gas at base conditions; check the shares"
-        if self.energy_basis == "net" and not self._is_derived(spec):
+        if self.energy_basis == "net" and not self.derives_energy(spec):
             yield (
                 ("energy_basis",),
                 "applies to a composition's energy; give combustion_temperature",

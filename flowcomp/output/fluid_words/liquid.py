@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from flowcomp.metering.fluids.base import TicketLines, Working
+from flowcomp.metering.fluids.liquid import LiquidLine
 from flowcomp.metering.inputs.validation import BY_MASS, BY_VOLUME
-from flowcomp.metrology.liquids.method import Liquid
+from flowcomp.metering.results import VOLUME
+from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.output.fluid_words.lines import TicketLines, Working
 
 _CTL = "exp(−β15·Δt·(1 + 0.8·β15·Δt))"
 _BY_GOST_8_602 = {
@@ -39,13 +41,8 @@ def _by_api(band: str) -> dict[str, str]:
     }
 
 
-def working(
-    oil: Liquid,
-    hydrometer: int | None,
-    base_C: float,
-    is_by_volume: bool,
-    values: Mapping[str, float],
-) -> Working:
+def working(fluid: LiquidLine, spec: RunSpec, values: Mapping[str, float]) -> Working:
+    oil, hydrometer = fluid.liquid, fluid.hydrometer
     reference = values.get("density_60F_kg_m3", values.get("density_15_kg_m3", math.nan))
     band = "" if math.isnan(reference) else f", with the constants of {oil.band(reference)}"
     glass = {"hydrometer_k": f"GOST 8.602 ({6 if hydrometer == 15 else 7})"} if hydrometer else {}
@@ -57,9 +54,9 @@ def working(
         factors, source, line = _BY_GOST_8_602, "GOST 8.602 (1)", "ρ15 · ctl · cpl"
     results = {
         "density_line_kg_m3": f"{source}: {line}",
-        "density_base_kg_m3": f"{source} at {base_C:g} °C and 0 gauge",
+        "density_base_kg_m3": f"{source} at {spec.base_temperature_C:g} °C and 0 gauge",
     }
-    if oil.rounds_ctpl and is_by_volume:
+    if oil.rounds_ctpl and spec.meter.quantity == VOLUME:
         results["base_volume_flow_m3_h"] = "volume · CTPL"
     return Working(glass | factors, results)
 

@@ -1,0 +1,94 @@
+"""A gas's working, in words, for the page and for tickets."""
+
+from collections.abc import Mapping
+
+from flowcomp.metering.fluids.fixed_z import FixedZ
+from flowcomp.metering.fluids.gas import DERIVED_VALUE, GIVEN_VALUE, EquationGas
+from flowcomp.metering.fluids.natural_gas import NaturalGas
+from flowcomp.metering.results import SHARE
+from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metrology.gases import iso6976
+from flowcomp.metrology.gases.composition import RESOLVED, in_words
+from flowcomp.output.fluid_words.lines import TicketLines, Working
+
+
+def _common_working(spec: RunSpec) -> Working:
+    absolute = f"with an atmosphere of {spec.atmosphere_MPa * 1000:g} kPa"
+    given = {"energy_flow_MJ_h": "base volume · calorific value"}
+    return Working({"pressure_abs_MPa": absolute}, given)
+
+
+def fixed_z_working(gas: FixedZ, spec: RunSpec) -> Working:
+    formula = f"volume · (p/pb) · (Tb/T) / {gas.z_ratio:g}, to {spec.base_conditions}"
+    results = {"base_volume_flow_m3_h": formula}
+    if spec.meter.base:
+        results = {"volume_flow_m3_h": f"base volume · (pb/p) · (T/Tb) · {gas.z_ratio:g}"}
+    common = _common_working(spec)
+    return Working(common.factors, results | common.results)
+
+
+def equation_working(gas: EquationGas, spec: RunSpec) -> Working:
+    standard, common = gas.equation(spec).standard, _common_working(spec)
+    density = f"{standard}: p / (Z·R·T)"
+    if gas.mass_from == "densitometer":
+        density = f"{standard}: p / (Z·R·T), scaled to the densitometer"
+    factors = common.factors | {
+        "saturation_pressure_abs_MPa": f"{standard}: equal p and fr + A0 + ln ω",
+        "z_line": f"{standard}: 1 + A0",
+        "z_base": f"{standard}, at {spec.base_conditions}",
+        "density_deviation_pct": "reading / equation − 1, at the densitometer's conditions",
+        "speed_of_sound_deviation_pct": "the meter's / the equation's − 1",
+    }
+    results = common.results | {
+        "density_line_kg_m3": density,
+        "density_base_kg_m3": f"{standard}, at {spec.base_conditions}",
+        "density_uncertainty_pct": f"{standard}, section 4",
+    }
+    return Working(factors, results)
+
+
+def natural_gas_working(gas: NaturalGas, spec: RunSpec) -> Working:
+    factors, results = equation_working(gas, spec)
+    equation = gas.equation(spec).standard
+    factors |= dict.fromkeys(("speed_of_sound_m_s", "isentropic_exponent"), equation)
+    if spec.meter.differential:
+        factors["viscosity_uPa_s"] = "Lohrenz, Bray and Clark, unless a constant is given"
+    if gas.derives_energy(spec):
+        factors["gross_calorific_value_MJ_m3"] = (
+            f"{iso6976.STANDARD}, burnt at {gas.combustion_C:g} °C, "
+            f"metered at {spec.base_conditions}"
+        )
+        factors["wobbe_index_MJ_m3"] = "gross calorific value / √(relative density)"
+        results["energy_flow_MJ_h"] = f"mass / molar mass · {gas.energy_basis} molar value"
+    return Working(factors, results)
+
+
+def _with_energy_lines(lines: TicketLines, means: Mapping[str, float]) -> TicketLines:
+    if GIVEN_VALUE in means:
+        lines.figures.append(("Calorific value as given, MJ/m3", means[GIVEN_VALUE]))
+        lines.formulas.append("energy = base volume × calorific value")
+    if DERIVED_VALUE in means:
+        lines.figures.append(("Energy over base volume, MJ/m3", means[DERIVED_VALUE]))
+        lines.formulas.append("energy = mass / molar mass × molar calorific value, row by row")
+    return lines
+
+
+def fixed_z_ticket_lines(means: Mapping[str, float]) -> TicketLines:
+    lines = TicketLines(
+        [("Z at the meter over Z at base", means.get("z_ratio"))],
+        ["base volume = volume × (p / pb) × (Tb / T) / Z ratio, in absolute units"],
+    )
+    return _with_energy_lines(lines, means)
+
+
+def equation_ticket_lines(means: Mapping[str, float]) -> TicketLines:
+    figures = [("Z at the meter", means.get("z_line")), ("Z at base", means.get("z_base"))]
+    formulas = ["base volume = mass / density at base conditions"]
+    return _with_energy_lines(TicketLines(figures, formulas), means)
+
+
+def natural_gas_ticket_lines(means: Mapping[str, float]) -> TicketLines:
+    figures, formulas = equation_ticket_lines(means)
+    present = (name for name in RESOLVED if SHARE + name in means)
+    figures += [(f"{in_words(name)}, mol %", means[SHARE + name]) for name in present]
+    return TicketLines(figures, formulas)
