@@ -10,10 +10,9 @@ from flowcomp.metering.inputs.validation import (
     DIFFERENTIAL,
     input_flags,
 )
-from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.results import BASE_VOLUME, BY_NAME, MASS, RATE_OF, VOLUME
 from flowcomp.metrology.gases.composition import in_words
-from flowcomp.output import fluid_words
+from flowcomp.output import fluid_words, meter_words
 from flowcomp.output.files import without_nan
 from flowcomp.station.live_run import LiveRun
 
@@ -59,7 +58,7 @@ def _readings(run: LiveRun) -> list[dict[str, Any]]:
 def working(run: LiveRun) -> dict[str, list[dict[str, Any]]]:
     spec = run.spec
     factors, results = fluid_words.working(spec, run.values)
-    factors |= meter_of(spec).factors(spec)
+    factors |= meter_words.factors(spec)
     factors["meter_factor"] = "from the configuration"
     rates = {
         RATE_OF[VOLUME]: "mass / density at the meter",
@@ -68,7 +67,7 @@ def working(run: LiveRun) -> dict[str, list[dict[str, Any]]]:
     }
     if spec.meter.base:
         rates[RATE_OF[MASS]] = "base volume · density at base conditions"
-    rates[RATE_OF[spec.meter.quantity]] = meter_of(spec).working(spec)
+    rates[RATE_OF[spec.meter.quantity]] = meter_words.rate(spec)
 
     def steps(hows: dict[str, str]) -> list[dict[str, Any]]:
         known = ((BY_NAME[name], how) for name, how in hows.items() if name in run.values)

@@ -98,10 +98,6 @@ class Meter(ABC):
     def means(self, values: Values) -> dict[str, Mean]:
         return {}
 
-    def factors(self, spec: RunSpec) -> dict[str, str]:
-        """How each of its own results is reached."""
-        return {}
-
     def gaps_of(
         self, state: GapState, readings: Readings, usable: Mask, spec: RunSpec
     ) -> tuple[GapState, Gaps]:
@@ -132,11 +128,6 @@ class Meter(ABC):
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
         return iter(())
-
-    def working(self, spec: RunSpec) -> str:
-        """How the rate in its own quantity is reached."""
-        rebased = f", carried from {spec.meter.base} to the run's base" if spec.meter.base else ""
-        return f"the meter's rate · meter factor{rebased}"
 
 
 def at_left_ends(columns: Columns, carried: Mapping[str, float], gap: Gaps) -> Columns:

@@ -10,7 +10,7 @@ from flowcomp.metering.meters.rate import Rate
 from flowcomp.metering.settings.run_settings import Differential, RunSpec
 from flowcomp.metering.status import Status
 from flowcomp.metrology.arrays import Floats
-from flowcomp.metrology.meters import gost8586, iso5167
+from flowcomp.metrology.meters import iso5167
 from flowcomp.metrology.units import Kind
 
 MEANS = (
@@ -140,28 +140,3 @@ class DifferentialMeter(Rate):
             one and (one.constant, one.hold, one.fixed) == (None, False, None) for one in conditions
         ):
             yield "with no density there is no flow to total; give each of its inputs an on_failure"
-
-    def factors(self, spec: RunSpec) -> dict[str, str]:
-        fitted = _fitted(spec)
-        element, calibrated = fitted.element, fitted.element.discharge_coefficient
-        bores = f"{element.bore_m * 1e3:g} mm over {element.pipe_bore_m * 1e3:g} mm"
-        rooted = ": reading² / span" * bool(fitted.square_root_span_MPa)
-        return {
-            "differential_pressure_kPa": f"0 below the cut-off{rooted}",
-            "diameter_ratio": f"{bores} at {element.bores_at_C:g} °C, each expanded",
-            "reynolds_number": "4·qm / (π·μ·D)",
-            "discharge_coefficient": "from a calibration" if calibrated else f"ISO 5167: {element}",
-            "expansibility": "ISO 5167, from Δp/p and κ"
-            if spec.fluid.is_compressible
-            else "a liquid's",
-            "edge_factor": gost8586.UNCONFIRMED,
-            "roughness_factor": gost8586.UNCONFIRMED,
-            "pressure_loss_kPa": "a stated share of Δp"
-            if element.type == "venturi"
-            else "ISO 5167",
-        }
-
-    def working(self, spec: RunSpec) -> str:
-        element = _fitted(spec).element
-        extra = " · Kп" * bool(element.edge_radius_m) + " · Kш" * bool(element.roughness_m)
-        return f"C · ε{extra} · π/4 · d² · √(2·Δp·ρ / (1 − β⁴)) · meter factor, at the upstream tap"
