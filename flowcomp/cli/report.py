@@ -58,7 +58,7 @@ def _write_events(
     if form == "csv":
         file.writelines(csv_line(map(csv_cell, row)) for row in (header, *rows))
     elif form == "html":
-        file.write(document.page("Events", "<h1>Events</h1>" + document.table(header, rows)))
+        file.write(document.table_page("Events", header, rows))
     else:
         common.print_table([header, *rows], [0], file)
 

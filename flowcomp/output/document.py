@@ -1,34 +1,34 @@
-"""Self-contained HTML pages, for printing or for mailing."""
+"""Fills in the Jinja2 templates of `templates/`. Those of HTML escape every text."""
 
+import html
 from collections.abc import Iterable
-from html import escape
+from pathlib import Path
 
-_STYLE = """
-body { font: 14px/1.45 system-ui, sans-serif; color: #1b2430; max-width: 60rem;
-       margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.35rem; margin: 0; } h2 { font-size: 1rem; margin: 1.4rem 0 .3rem; }
-table { border-collapse: collapse; width: 100%; margin: .8rem 0;
-        font-variant-numeric: tabular-nums; }
-th, td { padding: .25rem .6rem; border-bottom: 1px solid #d5dae1; text-align: right; }
-th:first-child, td:first-child { text-align: left; } th { border-bottom-color: #1b2430; }
-pre { white-space: pre-wrap; }
-figure { margin: .5rem 0; break-inside: avoid; }
-.sound, .doubt { padding: .4rem .7rem; border-left: 4px solid #1d7a46; background: #eaf6ee; }
-.doubt { border-color: #b86e00; background: #fdf3e1; }
-svg { width: 100%; height: auto; font-size: 12px; }
-"""
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
-def page(title: str, body: str) -> str:
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n<body>{body}</body></html>\n"
+def render(name: str, /, **fields: object) -> str:
+    # Loaded only here, as the daemon has no memory to spare for it.
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+    from markupsafe import Markup
+
+    def escaped(value: object) -> object:
+        """With quotes spelled as `&quot;` and `&#x27;`, which Jinja2 would spell otherwise."""
+        is_text = isinstance(value, str) and not isinstance(value, Markup)
+        return Markup(html.escape(str(value))) if is_text else value
+
+    is_html = name.endswith(".html")
+    environment = Environment(
+        loader=FileSystemLoader(_TEMPLATES),
+        autoescape=is_html,
+        finalize=escaped if is_html else None,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
+    return environment.get_template(name).render(fields)
 
 
-def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    def line(tag: str, cells: Iterable[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
-
-    return f"<table>{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"
+def table_page(title: str, header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    return render("table_page.html", title=title, header=header, rows=rows)

@@ -1,7 +1,7 @@
-"""The report's plots, as SVG. They share one axis of time."""
+"""The report's plots, as the places at which a template draws them. They share an axis of time."""
 
 from collections.abc import Iterator
-from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from flowcomp.replay.compare import Comparison
 from flowcomp.replay.stream import Block, Stream
 
 _BUCKETS = 800
-_LEFT, _RIGHT, _TOP, _BOTTOM, _LANE = 90, 930, 10, 138, 32
+_LEFT, _RIGHT, _TOP, _BOTTOM = 90, 930, 10, 138
 _STEP = (_RIGHT - _LEFT) / _BUCKETS
 _RESULTS = (
     "density_line_kg_m3",
@@ -27,20 +27,79 @@ _RESULTS = (
     *RATE_OF.values(),
 )
 _SECTIONS = ("Comparison", "Inputs", "Results", "Running totals")
-_COLOURS = ("#d55e00", "#0072b2", "#cc79a7", "#009e73", "#e69f00", "#56b4e9")  # Okabe and Ito's
+
+
+class Bar(NamedTuple):
+    x: float
+    width: float
+
+
+class Tick(NamedTuple):
+    at: float
+    text: str
+
+
+class Frame(NamedTuple):
+    """What every plot has."""
+
+    ticks: list[Tick]  # of time
+    breaks: list[Bar]  # long pauses, which the axis leaves out
+    flagged: list[Bar]
+    left: int = _LEFT
+    right: int = _RIGHT
+    top: int = _TOP
+    bottom: int = _BOTTOM
+
+
+class Line(NamedTuple):
+    """An unbroken stretch of a plot. Its points are as an SVG path takes them."""
+
+    greatest: str
+    least_backwards: str
+    mean: str
+    is_dot: bool
+
+
+class Plot(NamedTuple):
+    label: str
+    ticks: list[Tick]
+    lines: list[Line]
+    above_scale: list[float]
+    below_scale: list[float]
+
+
+class Lane(NamedTuple):
+    """When one flag was raised."""
+
+    name: str
+    meaning: str
+    bars: list[Bar]
+
+
+class Section(NamedTuple):
+    heading: str
+    lanes: list[Lane]
+    plots: list[Plot]
 
 
 def _stretches(rows: Ints, broken: Mask) -> Iterator[Ints]:
     yield from filter(len, np.split(rows, np.flatnonzero(broken) + 1))
 
 
-def _bars(where: Mask, top: float, height: float, style: str) -> str:
+def _bars(where: Mask) -> list[Bar]:
     rows = np.flatnonzero(where)
-    return "".join(
-        f'<rect x="{_LEFT + one[0] * _STEP:.1f}" y="{top}" height="{height}" '
-        f'width="{max(one.size * _STEP, 2):.1f}" {style}/>'
+    return [
+        Bar(_LEFT + one[0] * _STEP, max(one.size * _STEP, 2))
         for one in _stretches(rows, np.diff(rows) > 1)
-    )
+    ]
+
+
+def _middles(rows: Ints) -> Floats:
+    return _LEFT + (rows + 0.5) * _STEP
+
+
+def _points(rows: Ints, ys: Floats) -> str:
+    return "L".join(f"{x:.1f},{y:.1f}" for x, y in zip(_middles(rows), ys[rows], strict=True))
 
 
 class Plots:
@@ -90,89 +149,66 @@ class Plots:
                 label = f"{one.result.label}: ours less theirs, %"
                 self._add("Comparison", self._places(pairs.time_ms), {label: share * 100})
 
-    def _frame(self, label: str, bottom: float, body: str) -> str:
-        parts = []
-        for place, text in self._axis.ticks(self._spec.timezone):
-            x = _LEFT + place * (_RIGHT - _LEFT)
-            parts.append(
-                f'<path d="M{x:.1f},{_TOP}V{bottom + 4}" stroke="#e6e9ee"/>'
-                f'<text x="{x:.1f}" y="{bottom + 18}" text-anchor="middle">{text}</text>'
-            )
-        for start, end in self._axis.breaks:
-            x, width = _LEFT + start * (_RIGHT - _LEFT), (end - start) * (_RIGHT - _LEFT)
-            parts.append(
-                f'<rect x="{x + 2:.1f}" y="{_TOP}" width="{width - 4:.1f}" '
-                f'height="{bottom - _TOP}" fill="#d5dae1"/>'
-            )
-        return (
-            f'<figure><figcaption>{escape(label)}</figcaption><svg role="img" '
-            f'viewBox="0 0 960 {bottom + 26}">{"".join(parts)}{body}</svg></figure>'
+    def frame(self) -> Frame:
+        width = _RIGHT - _LEFT
+        ticks = self._axis.ticks(self._spec.timezone)
+        return Frame(
+            [Tick(_LEFT + place * width, text) for place, text in ticks],
+            [Bar(_LEFT + start * width, (end - start) * width) for start, end in self._axis.breaks],
+            _bars(self._flags != 0),
         )
 
-    def _lines(self, series: Buckets, heights: list[Floats]) -> Iterator[str]:
+    def _lines(self, series: Buckets, heights: list[Floats]) -> Iterator[Line]:
         """A line breaks at a gap, and at rows that have no value."""
-
-        def path(rows: Ints, ys: Floats) -> str:
-            pairs = zip(_LEFT + (rows + 0.5) * _STEP, ys[rows], strict=True)
-            return "L".join(f"{x:.1f},{y:.1f}" for x, y in pairs)
-
         least, mean, greatest = heights
         known = np.flatnonzero(np.isfinite(series.mean))
         pause_s = (np.diff(known) - 1) * self._axis.shown_ms / _BUCKETS / 1000
         skips_rows = np.diff(self._has_rows.cumsum()[known]) > 1
         for rows in _stretches(known, (pause_s > self._spec.max_gap_s) | skips_rows):
-            yield (
-                f'<path d="M{path(rows, greatest)}L{path(rows[::-1], least)}Z" fill="#1666b0" '
-                f'opacity=".25"/><path d="M{path(rows, mean)}h0" fill="none" stroke="#1666b0" '
-                f'stroke-width="{1.3 if rows.size > 1 else 3}" stroke-linecap="round"/>'
+            yield Line(
+                greatest=_points(rows, greatest),
+                least_backwards=_points(rows[::-1], least),
+                mean=_points(rows, mean),
+                is_dot=rows.size == 1,
             )
 
-    def _plot(self, label: str, series: Buckets) -> str:
+    def _plot(self, label: str, series: Buckets) -> Plot:
         ticks, decimals = round_ticks(*usual_range(series.least, series.greatest))
         low, high = ticks[0], ticks[-1]
 
         def height(values: Floats) -> Floats:
             return _BOTTOM - (np.clip(values, low, high) - low) / (high - low) * (_BOTTOM - _TOP)
 
-        parts = [_bars(self._flags != 0, _TOP, _BOTTOM - _TOP, 'class="flagged" fill="#fbe7c6"')]
-        for tick, y in zip(ticks, height(np.array(ticks)), strict=True):
-            text = f"{tick:,.{decimals}f}".replace(",", "\u202f") if high < 1e9 else f"{tick:.9g}"
-            parts.append(
-                f'<path d="M{_LEFT},{y:.1f}H{_RIGHT}" stroke="#d5dae1"/>'
-                f'<text x="{_LEFT - 6}" y="{y + 4:.1f}" text-anchor="end">{text}</text>'
-            )
-        parts += self._lines(
-            series, [height(v) for v in (series.least, series.mean, series.greatest)]
-        )
+        def text(tick: float) -> str:
+            return f"{tick:,.{decimals}f}".replace(",", "\u202f") if high < 1e9 else f"{tick:.9g}"
+
         slack = (high - low) * 1e-6
-        for values, beyond, y, tip in (
-            (series.greatest, series.greatest > high + slack, _TOP, -8),
-            (series.least, series.least < low - slack, _BOTTOM, 8),
-        ):
-            for x in _LEFT + (np.flatnonzero(beyond) + 0.5) * _STEP:
-                parts.append(f'<path d="M{x - 4:.1f},{y}h8l-4,{tip}z" fill="#c0261b"/>')
-            if beyond.any():
-                label += f" (off the scale: {max(values[beyond], key=lambda v: -v * tip):.6g})"
-        return self._frame(label, _BOTTOM, "".join(parts))
+        above, below = series.greatest > high + slack, series.least < low - slack
+        if above.any():
+            label += f" (off the scale: {series.greatest[above].max():.6g})"
+        if below.any():
+            label += f" (off the scale: {series.least[below].min():.6g})"
+        heights = [height(values) for values in (series.least, series.mean, series.greatest)]
+        return Plot(
+            label,
+            [Tick(y, text(tick)) for tick, y in zip(ticks, height(np.array(ticks)), strict=True)],
+            list(self._lines(series, heights)),
+            above_scale=list(_middles(np.flatnonzero(above))),
+            below_scale=list(_middles(np.flatnonzero(below))),
+        )
 
-    def _lanes(self) -> str:
-        flags = [flag for flag in Status if (self._flags & int(flag)).any()]
-        parts = []
-        for lane, flag in enumerate(flags):
-            name, top, colour = names(flag)[0], _TOP + lane * _LANE, _COLOURS[lane % len(_COLOURS)]
-            parts.append(
-                f'<text x="{_LEFT}" y="{top + 11}">{name}: {escape(MEANINGS[name])}</text>'
-            )
-            parts.append(_bars(self._flags & int(flag) != 0, top + 16, 11, f'fill="{colour}"'))
-        return self._frame("Flags", _TOP + len(flags) * _LANE, "".join(parts)) if flags else ""
+    def _lanes(self) -> Iterator[Lane]:
+        for flag in Status:
+            if bars := _bars(self._flags & int(flag) != 0):
+                name = names(flag)[0]
+                yield Lane(name, MEANINGS[name], bars)
 
-    def sections(self) -> dict[str, list[str]]:
-        found = {
-            heading: [self._plot(label, one) for label, one in plots.items() if not one.is_empty]
-            for heading, plots in self._sections.items()
-        }
-        found["Inputs"][:0] = filter(None, [self._lanes()])
-        return {heading: plots for heading, plots in found.items() if plots}
+    def sections(self) -> Iterator[Section]:
+        for heading, series in self._sections.items():
+            lanes = list(self._lanes()) if heading == "Inputs" else []
+            plots = [self._plot(label, one) for label, one in series.items() if not one.is_empty]
+            if lanes or plots:
+                yield Section(heading, lanes, plots)
 
     @property
     def left_out_days(self) -> list[float]:
