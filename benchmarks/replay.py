@@ -32,7 +32,9 @@ def write_log(path, rows, fluid):
 
 def ours(log, fluid, output, period):
     command = [sys.executable, "-m", "flowcomp", "replay", log, "--fluid", fluid, "-o", output]
-    return run_measured(command + ["--period", "hour"] * (period == "hourly"), subprocess.DEVNULL)
+    if period == "hourly":
+        command += ["--period", "hour"]
+    return run_measured(command, subprocess.DEVNULL)
 
 
 def main(folder):

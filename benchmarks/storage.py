@@ -57,10 +57,8 @@ for name, run in RUNS.items():
         bench = asyncio.run(play_a_day(rig.folder, run))
         written_MB = (field(os.getpid(), "io", "write_bytes") - before) / 1e6
         grown_MB = bench.db.stat().st_size / 1e6
-        print(
-            f"{name}: {written_MB:.0f} MB written (target 300), {grown_MB:.1f} MB grown"
-            + " (target 10)" * (name == "oil")
-        )
+        line = f"{name}: {written_MB:.0f} MB written (target 300), {grown_MB:.1f} MB grown"
+        print(f"{line} (target 10)" if name == "oil" else line)
         if name == "oil":
             short_ms = opening_ms(bench.db)
             lengthen(bench.db, 90)

@@ -57,9 +57,9 @@ def keys():
             default = field.get("default")
             shown = "" if default in (None, {}, []) else f"`{json.dumps(default).strip(chr(34))}`"
             choices = field.get("enum") or field.get("anyOf", [{}])[0].get("enum", [])
-            meaning = field["description"] + f" ({', '.join(map(str, choices))})" * (
-                len(choices) > 1
-            )
+            meaning = field["description"]
+            if len(choices) > 1:
+                meaning += f" ({', '.join(map(str, choices))})"
             rows.append(
                 (f"`{key}`", "required" if key in section.get("required", []) else shown, meaning)
             )

@@ -66,7 +66,7 @@ class Server:
                 cut = len(parts[0][1])
                 parts = [(0.0, whole[:cut]), *((pause_s, whole[cut:]) for pause_s, _ in parts[1:])]
             for index, (pause_s, data) in enumerate(parts):
-                await asyncio.sleep(pause_s * (index > 0))
+                await asyncio.sleep(pause_s if index else 0)
                 size = 8 if byte_s else len(data)
                 for at in range(0, len(data), size):
                     await asyncio.sleep(len(data[at : at + size]) * byte_s)

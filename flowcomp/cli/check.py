@@ -141,12 +141,12 @@ def command(config_path: Path, poll: bool) -> None:
     config = load_config(config_path)
     if config.objections:
         raise ConfigError(config.objections)
-    click.echo(
-        f"{config_path} is valid: {len(config.runs)} run(s), {len(config.devices)} device(s), "
-        f"{f'{len(config.groups)} group(s), ' * bool(config.groups)}"
-        f"{f'{len(config.own_map)} register(s) of your own, ' * bool(config.own_map)}"
-        f"fingerprint {config.fingerprint}"
-    )
+    counts = [f"{len(config.runs)} run(s)", f"{len(config.devices)} device(s)"]
+    if config.groups:
+        counts.append(f"{len(config.groups)} group(s)")
+    if config.own_map:
+        counts.append(f"{len(config.own_map)} register(s) of your own")
+    click.echo(f"{config_path} is valid: {', '.join(counts)}, fingerprint {config.fingerprint}")
     for line in advice(config):
         note(f"note: {line}")
     if poll:

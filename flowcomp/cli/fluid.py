@@ -43,8 +43,11 @@ def _single_phase(gas: Gas, kelvin: float, MPa: float) -> tuple[dict[str, object
     found |= {"density_kg_m3": density, "z": gas.z_at(kelvin, MPa, density)}
     if isinstance(gas, Mixture):
         state = np.array([kelvin]), np.array([MPa])
-        status = Status.WRONG_PHASE * bool(gas.is_liquid(*state)[0])
-        status |= Status.CONDENSING * bool(is_condensing(gas, *state)[0])
+        status = 0
+        if gas.is_liquid(*state)[0]:
+            status |= Status.WRONG_PHASE
+        if is_condensing(gas, *state)[0]:
+            status |= Status.CONDENSING
         if isinstance(gas, NaturalGas) and (beyond := "; ".join(beyond_range(gas.mole_percent))):
             note(
                 f"beyond the range of AGA8 DETAIL: {beyond}. GERG-2008 takes it: --standard {GERG}"
@@ -59,7 +62,8 @@ def _single_phase(gas: Gas, kelvin: float, MPa: float) -> tuple[dict[str, object
         phase = "liquid" if MPa > saturation_MPa else "gas"
     found |= asdict(gas.state(kelvin, MPa))
     found |= {"saturation_pressure_abs_MPa": saturation_MPa, "phase": phase}
-    return found, Status.NEAR_SATURATION * (abs(MPa / saturation_MPa - 1) <= NEAR_SATURATION)
+    is_near = abs(MPa / saturation_MPa - 1) <= NEAR_SATURATION
+    return found, Status.NEAR_SATURATION.value if is_near else 0
 
 
 def _shown(value: object) -> str:

@@ -52,7 +52,8 @@ def _of_a_density(
         raise InputError(f"{density:g} kg/m3 is a gas's density; give its --isentropic-exponent")
     if fitted.isentropic_exponent is None:
         note("with no --isentropic-exponent, this is taken for a liquid")
-    MPa += differential_MPa * fitted.pressure_is_downstream
+    if fitted.pressure_is_downstream:
+        MPa += differential_MPa
     differential_MPa *= differential_MPa >= max(fitted.cutoff_MPa, 0)
     dp_Pa, Pa, t, rho = np.array([[differential_MPa * 1e6, MPa * 1e6, celsius, density]]).T
     with np.errstate(all="ignore"):
@@ -67,9 +68,8 @@ def _of_a_density(
         )
     values = results_of(fitted.element, found) | {"mass_flow_kg_h": found.mass_kg_s * 3600}
     values["volume_flow_m3_h"] = values["mass_flow_kg_h"] / density
-    return {name: x.item() for name, x in values.items()}, Status.BEYOND_LIMITS_OF_USE * bool(
-        found.beyond_limits[0]
-    )
+    status = Status.BEYOND_LIMITS_OF_USE.value if found.beyond_limits[0] else 0
+    return {name: x.item() for name, x in values.items()}, status
 
 
 @click.command("orifice")

@@ -33,7 +33,10 @@ def _units(text: str) -> range:
 
 def _settings(bus: Bus) -> str:
     keys = ["baud", "parity"] if bus.serial else []
-    keys += ["framing"] * (bus.framing != "rtu") + ["data_bits"] * (bus.data_bits != 8)
+    if bus.framing != "rtu":
+        keys.append("framing")
+    if bus.data_bits != 8:
+        keys.append("data_bits")
     return "".join(f", {key}: {getattr(bus, key)}" for key in keys)
 
 
@@ -51,7 +54,7 @@ def _scan(bus: Bus, units: range, read: Read) -> None:
     kind = next(key for key in ("serial", "tcp", "rtu_over_tcp") if getattr(bus, key))
     click.echo(f"bus:    {{{kind}: {json.dumps(bus.link)}{_settings(found[0].bus)}}}")
     for one in found:
-        dialect = f", dialect: {one.dialect}" * (one.dialect != "modbus")
+        dialect = f", dialect: {one.dialect}" if one.dialect != "modbus" else ""
         click.echo(f"device: {{unit_id: {one.unit_id}{dialect}}}")
 
 
@@ -125,7 +128,8 @@ def command(
     click.echo(f"\nAbout {expect:g}, likeliest first:")
     for view in found:
         keys = f"table: {table}, address: {view.address}, type: {view.type}"
-        keys += f", byte_order: {view.byte_order}" + f", scale: {view.scale:g}" * (view.scale != 1)
-        click.echo(
-            f"  {view.value:<12.7g} {{{keys}}}" + "  (off by one)" * (view.address != address)
-        )
+        keys += f", byte_order: {view.byte_order}"
+        if view.scale != 1:
+            keys += f", scale: {view.scale:g}"
+        line = f"  {view.value:<12.7g} {{{keys}}}"
+        click.echo(line if view.address == address else f"{line}  (off by one)")

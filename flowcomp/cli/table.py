@@ -47,7 +47,10 @@ def command(name: str, density: str | None, temperature: str | None, form: str) 
         click.echo("\n".join(",".join(row) for row in rows))
         return
     click.echo(f"GOST 8.602-2010, table {table.name}: {table.title}")
-    click.echo("Columns are densities in kg/m3." + " Each heading is a bin's lower edge." * binned)
+    if binned:
+        click.echo("Columns are densities in kg/m3. Each heading is a bin's lower edge.")
+    else:
+        click.echo("Columns are densities in kg/m3.")
     rows[0][0] = "t, °C"
     per_page = max((shutil.get_terminal_size().columns - 6) // 7, 1)
     for start in range(1, len(rows[0]), per_page):

@@ -25,7 +25,8 @@ MappedType = Annotated[PlainType, BeforeValidator(lower_case)]
 def _unit(text: str) -> str:
     if re.search(r"(?i)scf|[sn]m[3³]|stb|mcf|ст|нм", text):
         raise InputError(f"'{text}' has a base of its own; set the run's base, and write m3 or ft3")
-    text += "(d)" * is_bare_pressure(text)  # any other must say gauge or absolute
+    if is_bare_pressure(text):  # any other must say gauge or absolute
+        text += "(d)"
     parse_unit(text)
     return text
 

@@ -57,7 +57,7 @@ def _marker(type: str, text: str | None) -> bytes:
         return b"\x80".ljust(size, b"\0") if type.startswith("int") else b"\xff" * size
     if re.fullmatch(rf"0[xX][\da-fA-F]{{1,{2 * size}}}", text):
         return int(text, 16).to_bytes(size, "big")
-    number = r"-?\d{1,40}" + r"(\.\d*)?([eE]-?\d+)?" * type.startswith("float")
+    number = r"-?\d{1,40}(\.\d*)?([eE]-?\d+)?" if type.startswith("float") else r"-?\d{1,40}"
     if re.fullmatch(number, text) and (
         data := packed(type, float(text) if "float" in type else int(text))
     ):

@@ -111,7 +111,9 @@ def text_to_store(document: Document) -> str:
     text = document.text
     for start, end in sorted(_spans(document), reverse=True):
         anchor = re.match(r"&\S+\s+", text[start:end])
-        rest = "\n" * text[start:end].endswith("\n") + re.sub(r"^([ ,}]*?) +#.*", r"\1", text[end:])
+        rest = re.sub(r"^([ ,}]*?) +#.*", r"\1", text[end:])
+        if text[start:end].endswith("\n"):
+            rest = "\n" + rest
         text = f'{text[:start]}{anchor[0] if anchor else ""}"{_NOT_STORED}"{rest}'
     quoted = list(re.finditer(r"\"[^\"\n]*\"|'[^'\n]*'", text))
 

@@ -82,7 +82,9 @@ def _check_status(check: StatusCheck, data: bytes, device_order: str) -> None:
         shown = f"bit {check.address} is {bits}"
         if not is_bit:
             shown = f"register {check.address} shows {bits:#06x}"
-        raise _NoValueError(f"status {shown}" + f" ({check.means})" * bool(check.means))
+        if check.means:
+            raise _NoValueError(f"status {shown} ({check.means})")
+        raise _NoValueError(f"status {shown}")
 
 
 def _converted_by_scale(point: Point, ours: Unit, register: UnitCode) -> list[str]:

@@ -137,7 +137,7 @@ class RtuFraming(Framing):
             if self._echo and self._echo.startswith(buffer[start : start + 8]):
                 if start + 8 > len(buffer):
                     return None
-                self.junk += start + 8 * (not self._echo_expected)
+                self.junk += start if self._echo_expected else start + 8
                 del buffer[: start + 8]
                 self._echo, start = b"", 0
                 continue
@@ -188,7 +188,7 @@ class AsciiFraming(Framing):
             self.junk += start
             if line == self._echo:
                 self._echo = b""
-                self.junk += len(line) * (not self._echo_expected)
+                self.junk += 0 if self._echo_expected else len(line)
             elif FramerAscii.check_LRC(body[:-1], body[-1]):
                 frames.append(Frame(body[0], body[1:-1]))
             else:

@@ -44,7 +44,7 @@ class Raw(NamedTuple):
 
     @property
     def column(self) -> str:
-        form = f"_interval_{self.form}" * bool(self.form)
+        form = f"_interval_{self.form}" if self.form else ""
         return (
             f"raw_{self.name}{form}_{_SUFFIXES.get(self.kind, self.kind.value.replace('/', '_'))}"
         )

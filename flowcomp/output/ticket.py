@@ -108,6 +108,11 @@ def _counter_lines(period: Period, terms: Terms) -> list[Line]:
     ]
 
 
+def _element_label(name: str) -> str:
+    label = ", ".join(filter(None, (BY_NAME[name].label, BY_NAME[name].unit)))
+    return f"{label} ({UNCONFIRMED})" if name in ("edge_factor", "roughness_factor") else label
+
+
 def _element_lines(period: Period, terms: Terms) -> list[Line]:
     if (element := terms.element) is None:
         return []
@@ -117,11 +122,7 @@ def _element_lines(period: Period, terms: Terms) -> list[Line]:
         Line(f"Pipe bore {at}", f"{element.pipe_bore_m * 1e3:.{_DIGITS}g}"),
         Line(f"Bore {at}", f"{element.bore_m * 1e3:.{_DIGITS}g}"),
         *(
-            Line(
-                ", ".join(filter(None, (BY_NAME[name].label, BY_NAME[name].unit)))
-                + f" ({UNCONFIRMED})" * name.endswith("factor"),
-                f"{means[name]:.{_DIGITS}g}",
-            )
+            Line(_element_label(name), f"{means[name]:.{_DIGITS}g}")
             for name in differential.MEANS
             if name in means
         ),
@@ -166,11 +167,12 @@ def _condition_lines(
     lines += [Line(label, NOT_STATED if x is None else f"{x:.{_DIGITS}g}") for label, x in more]
     if terms.quantities:
         own = BY_NAME[terms.meter.quantity].label.lower()
-        by_operators = (
-            " + booked by operators" if period.amount(settled(terms.meter.quantity)) else ""
-        )
-        apart = " − out of service" * bool(period.amount(out_of_service(terms.meter.quantity)))
-        start = [f"{own} = indicated × meter factor{by_operators}{apart}"]
+        formula = f"{own} = indicated × meter factor"
+        if period.amount(settled(terms.meter.quantity)):
+            formula += " + booked by operators"
+        if period.amount(out_of_service(terms.meter.quantity)):
+            formula += " − out of service"
+        start = [formula]
         if revision and revision.is_adjusted:
             start = [f"{own} follows from the amount that the revision gives"]
         if "density_line_kg_m3" in means:
@@ -201,7 +203,8 @@ def _flags(period: Period, found: dict[str, str]) -> list[Flag]:
     for name in found["status_text"].split():
         seconds = period.sums.get(lasting(name), 0.0)
         lasted = _duration(seconds) if seconds >= 0.5 and not period.begun_by_release_1 else ""
-        flags += [Flag(name, lasted, MEANINGS[name])] if name != "good" else []
+        if name != "good":
+            flags.append(Flag(name, lasted, MEANINGS[name]))
     return flags
 
 

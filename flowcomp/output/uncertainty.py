@@ -24,10 +24,11 @@ def figure(budget: Budget) -> str:
         return f"no figure, as no uncertainty is stated for {', '.join(budget.unstated)}"
     if math.isnan(budget.percent):
         return "no figure, as all of it passed while flagged"
-    text = f"± {rounded_up(budget.percent)} %"
-    return text + f"; {min(budget.uncovered_pct, 99.9):.3g} % of the amount is not covered" * bool(
-        budget.uncovered_pct
-    )
+    percent = rounded_up(budget.percent)
+    if budget.uncovered_pct:
+        uncovered_pct = min(budget.uncovered_pct, 99.9)
+        return f"± {percent} %; {uncovered_pct:.3g} % of the amount is not covered"
+    return f"± {percent} %"
 
 
 def bars(budget: Budget) -> list[Bar]:

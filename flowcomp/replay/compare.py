@@ -122,5 +122,7 @@ class Comparison:
             )
             for _, time_ms, a, b in outside or self._worst[:3]
         ]
+        if not worst:
+            return self.verdict()
         table = aligned([("  worst rows", "ours", "theirs", "apart"), *worst], (1, 2, 3))
-        return self.verdict() + table * bool(worst)
+        return self.verdict() + table

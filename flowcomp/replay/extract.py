@@ -95,7 +95,8 @@ class Extractor:
                     "other columns; replay them apart, or map the columns by distinct names"
                 )
             share = _MEMORY_BYTES * len(keys) // len(self._feeds)
-            self._series[keys] = Series([*keys, *[TIME] * (CLOCK in keys)], self._scratch, share)
+            names = [*keys, TIME] if CLOCK in keys else list(keys)
+            self._series[keys] = Series(names, self._scratch, share)
         return self._series[keys]
 
     def _entry_places(self, cells: Cells) -> Floats:

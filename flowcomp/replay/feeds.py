@@ -70,7 +70,9 @@ class Chooser:
         for column in columns:
             feed = Feed(column, None)
             with self._questions.gathered():
-                stated = unit or "%" * (name in COMPONENT_INPUTS and not column.unit)
+                stated = unit
+                if name in COMPONENT_INPUTS and not (unit or column.unit):
+                    stated = "%"
                 feed = feed_of(column, stated, name, INPUT_KINDS[name], "--map", self._tally)
             is_base = bool(self._setup.run.flow_base) or self._title_says_corrected(column)
             self.feeds[name].append(as_corrected(feed, is_base, self._tally))
@@ -196,7 +198,7 @@ class Chooser:
         wants_components = self._takes_analyses and lacks_composition
         if not is_export and (wants_components or self.feeds.keys() & COMPONENT_INPUTS):
             self._add_components(free)
-        unasked = (*_ONLY_IF_NEEDED, *["flow"] * bool(run.primary_element))
+        unasked = (*_ONLY_IF_NEEDED, "flow") if run.primary_element else _ONLY_IF_NEEDED
         by_name = [*(name for name in fluid.inputs if name not in unasked), *needed]
         for name in dict.fromkeys(needed if is_export else by_name):
             if name not in self.feeds and name not in setup.constants:

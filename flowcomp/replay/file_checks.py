@@ -27,7 +27,7 @@ def _check_readings(plan: Plan, extractor: Extractor, name: str) -> None:
     )
     has_fallback = given and given.on_failure not in ("invalid", "hold")
     if not found.good and is_needed and not (has_fallback or plan.is_export):
-        example = f", but cells such as {found.first_failure}" * bool(found.failed)
+        example = f", but cells such as {found.first_failure}" if found.failed else ""
         raise Doubt(
             f"column '{plan.feeds[name][0].column.header}' holds no good reading of {name}"
             f"{example}; name another with --map, or give a constant with --set",
@@ -41,9 +41,8 @@ def _check_repeats(plan: Plan, series: Series) -> None:
     if not series.conflicts or (series.conflicts < _MANY * series.rows and not has_amounts):
         return
     doubt = f"{series.conflicts} row(s) repeat a time with other values"
-    doubt += "".join(
-        f", first {at}" for at in plan.tally.places["repeats a time with other values"][:1]
-    )
+    if places := plan.tally.places["repeats a time with other values"]:
+        doubt += f", first {places[0]}"
     cure = "remove totals, pick one meter with --where, or name the date and time with --time"
     is_by_day = series.first_ms % HOUR_MS == 0 and series.spacing_s(0.1) * 1000 >= DAY_MS * 0.9
     if has_amounts or is_by_day or (series.rows == 1 and series.conflicts > 1):

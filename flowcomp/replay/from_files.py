@@ -147,7 +147,7 @@ def _by_interval(
         (end_ms, values | {"flow_age_ms": length_ms * form.gives_amounts}, dict[str, Floats]())
         for end_ms, length_ms, values in intervals(flow, others, form.stamp, usual_ms, plan.tally)
     )
-    shift_ms = usual_ms * (form.stamp == "start")
+    shift_ms = usual_ms if form.stamp == "start" else 0.0
     first_ms = flow.first_ms + shift_ms - usual_ms * form.gives_amounts
     return rows, [first_ms, flow.last_ms + shift_ms]
 

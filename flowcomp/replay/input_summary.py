@@ -17,12 +17,15 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 def _feed_line(plan: Plan, key: str, feed: Feed) -> str:
     column, table = feed.column, plan.table_of(feed.column)
     parts = [f"{key.replace(THEIRS, 'to compare: ')} from '{column.header}'"]
-    parts[0] += f" of {table.name}" * (table.source is not plan.tables[0].source)
+    if table.source is not plan.tables[0].source:
+        parts[0] += f" of {table.name}"
     if feed.unit:
         parts += [f"in {feed.unit_text}", feed.unit.kind.noun]
     if key == "flow" and feed.unit:
-        parts[-1] += f" at {plan.setup.run.flow_base}" * (feed.unit.kind in AT_BASE)
-        parts += [str(plan.form)] * (not plan.is_export)
+        if feed.unit.kind in AT_BASE:
+            parts[-1] += f" at {plan.setup.run.flow_base}"
+        if not plan.is_export:
+            parts.append(str(plan.form))
     for at in () if plan.is_export else table.layout.quality_columns.get(column.place, ()):
         parts.append(f"quality in '{table.layout.names[at]}'")
     return f"{', '.join(parts)}: {', '.join(column.examples[:3])[:60] or 'empty at first'}"
@@ -33,16 +36,17 @@ def _time_line(plan: Plan, table: Table, first_ms: int, has_offset: bool) -> str
     names = " and ".join(f"'{layout.names[at]}'" for at in places)
     first = " ".join(layout.sample[0][at] for at in places if at < len(layout.sample[0]))
     form = table.time.form or _ORDERS.get(table.order_taken or "") or "date and time"
-    form += ", as intervals" * table.time.gives_intervals
+    if table.time.gives_intervals:
+        form += ", as intervals"
     in_zone = "with their own offset" if has_offset else f"taken as {zone} (--timezone)"
-    of_file = f" of {table.name}" * (len(plan.tables) > 1)
+    of_file = f" of {table.name}" if len(plan.tables) > 1 else ""
     begins = f"the first that is used is {dates.iso(first_ms, zone)}"
     return f"times from {names}{of_file}, like '{first}': {form}, {in_zone}; {begins}"
 
 
 def _names(headers: list[str]) -> str:
-    more = f" and {len(headers) - _LISTED} more" * (len(headers) > _LISTED)
-    return ", ".join(f"'{header[:40]}'" for header in headers[:_LISTED]) + more
+    listed = ", ".join(f"'{header[:40]}'" for header in headers[:_LISTED])
+    return f"{listed} and {len(headers) - _LISTED} more" if len(headers) > _LISTED else listed
 
 
 def of_files(plan: Plan) -> list[str]:
@@ -53,11 +57,10 @@ def of_files(plan: Plan) -> list[str]:
         else:
             lines += [_feed_line(plan, key, feed) for feed in plan.feeds.get(key, ())]
     if "flow" not in plan.feeds | plan.setup.constants and not plan.setup.run.primary_element:
-        likely = likely_flows(plan.unused)
-        like = likely[0] if likely else "COLUMN[UNIT]"
-        lines.append(
-            "warning: " * bool(likely) + f"no flow, so no totals; --map 'flow={like}' gives one"
-        )
+        if likely := likely_flows(plan.unused):
+            lines.append(f"warning: no flow, so no totals; --map 'flow={likely[0]}' gives one")
+        else:
+            lines.append("no flow, so no totals; --map 'flow=COLUMN[UNIT]' gives one")
     for table in plan.tables:
         if table in plan.first_times:
             lines.append(_time_line(plan, table, *plan.first_times[table]))

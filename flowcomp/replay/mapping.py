@@ -59,8 +59,10 @@ def list_columns(columns: list[Column]) -> str:
         (f"  {c.header[:60]}", c.stated_unit or c.first_unit, ", ".join(c.examples[:3])[:70])
         for c in columns
     ]
-    more = [f"  and {len(rows) - _LISTED} more"] * (len(rows) > _LISTED)
-    return "\n".join(["The columns, with sample values:", *aligned(rows[:_LISTED]), *more])
+    lines = ["The columns, with sample values:", *aligned(rows[:_LISTED])]
+    if len(rows) > _LISTED:
+        lines.append(f"  and {len(rows) - _LISTED} more")
+    return "\n".join(lines)
 
 
 def _one_for_each_file(columns: list[Column], what: str, key: str) -> list[Column]:

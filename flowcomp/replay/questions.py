@@ -52,9 +52,10 @@ class Questions:
             return
         lines = [f"error: {doubt}" for doubt in self.doubts] + self.background
         if options := [word for doubt in self.doubts for word in doubt.options]:
-            blanks = dict.fromkeys(_PLACEHOLDER.findall(" ".join(options)))
-            fill = f"fill in {', '.join(blanks)}, " * bool(blanks)
-            lines.append(f"Check that this says what you mean, {fill}and run it:")
+            if blanks := ", ".join(dict.fromkeys(_PLACEHOLDER.findall(" ".join(options)))):
+                lines.append(f"Check that this says what you mean, fill in {blanks}, and run it:")
+            else:
+                lines.append("Check that this says what you mean, and run it:")
             lines.append(f"  {shlex.join(amended(command, options))}")
         raise InputError("\n".join(lines) if len(lines) > 1 else str(self.doubts[0]))
 

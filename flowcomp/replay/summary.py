@@ -54,7 +54,9 @@ class Summary:
         skipped = sum(tally.skipped.values())
         found.append(f"rows: {tally.rows_read} read, {skipped} skipped, {self.rows} calculated")
         for reason, count in sorted(tally.skipped.items()):
-            places = ", ".join(tally.places[reason]) + ", ..." * (count > LISTED)
+            places = ", ".join(tally.places[reason])
+            if count > LISTED:
+                places += ", ..."
             found.append(f"  {count} skipped, as the line {reason}: {places}")
         found.append(f"flagged: {self.flagged} rows")
         flags = Counter[str]()
@@ -64,12 +66,15 @@ class Summary:
         found.append(f"time span: {span[0]} to {span[1]}")
         found.append(f"gaps: {self._notices['gap']}, {self._gap_s / 3600:.2f} h in all")
         for name in sorted(self._notices, key=lambda name: name != "gap"):
-            found += [f"{name}: {self._notices[name]}"] * (name != "gap") + self._listed[name]
+            if name != "gap":
+                found.append(f"{name}: {self._notices[name]}")
+            found += self._listed[name]
         for name, (low, high) in sorted(self._ranges.items()):
-            found += [f"{name}: {low:.3f} to {high:.3f}"] * bool(low <= high)
+            if low <= high:
+                found.append(f"{name}: {low:.3f} to {high:.3f}")
         amounts = [
             f"  {amount_name(result.name)}: {totals.to_text(passed.get(result.name, 0), 6)}"
             for result in TOTALS
             if result.name in quantities or passed.get(result.name)
         ]
-        return found + ["totals:"] * bool(amounts) + amounts
+        return [*found, "totals:", *amounts] if amounts else found

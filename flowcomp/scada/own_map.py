@@ -22,11 +22,14 @@ def pack(mapped: Mapped, value: float) -> bytes:
 
 def describe(mapped: Mapped) -> str:
     keys = mapped.keys
-    parts = [
-        f"times {keys.scale:g}" * (keys.scale != 1),
-        f"plus {keys.offset:g}" * bool(keys.offset),
-        mapped.byte_order * (mapped.words > 1),
-        f"rolls over at {keys.rollover}" * bool(keys.rollover),
-        f"marker 0x{mapped.marker.hex().upper()}",
-    ]
-    return ", ".join(filter(None, parts))
+    parts = []
+    if keys.scale != 1:
+        parts.append(f"times {keys.scale:g}")
+    if keys.offset:
+        parts.append(f"plus {keys.offset:g}")
+    if mapped.words > 1:
+        parts.append(mapped.byte_order)
+    if keys.rollover:
+        parts.append(f"rolls over at {keys.rollover}")
+    parts.append(f"marker 0x{mapped.marker.hex().upper()}")
+    return ", ".join(parts)

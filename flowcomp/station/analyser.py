@@ -53,7 +53,8 @@ class AnalysisReader:
             if share and code == 110 and not split:
                 raise InputError("the split of code 110 differs between manuals; give c6_plus")
             split = split or (SPLITS.get(code) if share else None)
-            pairs += [(codes[code], share)] if share else []
+            if share:
+                pairs.append((codes[code], share))
         if len(dict(pairs)) < len(pairs):
             raise InputError("one component is given twice")
         return dict(pairs), split or USUAL_SPLIT

@@ -50,7 +50,9 @@ class Labels:
 
     def _ask(self, at: int, labels: list[str]) -> Doubt:
         name, labels = self._names[at], [label for label in labels if label]
-        listed = ", ".join(labels[:12]) + ", ..." * (len(labels) > 12)
+        listed = ", ".join(labels[:12])
+        if len(labels) > 12:
+            listed += ", ..."
         return Doubt(
             f"{self._file} seems to hold several meters: column '{name}' has {listed}. Pick one "
             f"with --where, or take all rows as one meter's with --where '{name}={ANY}'",

@@ -57,13 +57,14 @@ def _offered(run: LiveRun, _settings: str) -> dict[str, Any]:
     tries = {"sample": {"density": 850.0, "density_temperature": 20.0}} | tries
     units = {name: INPUT_KINDS[name][0].value if name in INPUT_KINDS else "" for name in tries}
     shares = spec.composition_in_force
-    has_composition = bool(shares) and _takes(run, Composition(shares))
+    composition = ""
+    if shares and _takes(run, Composition(shares)):
+        composition = ", ".join(f"{name}={share:.6g}" for name, share in shares.items())
     return {
         "values": {
             name: units[name] for name, values in tries.items() if _takes(run, Constants(values))
         },
-        "composition": ", ".join(f"{name}={share:.6g}" for name, share in shares.items())
-        * has_composition,
+        "composition": composition,
         "plate": bool(element and element.type == "orifice"),
         "products": list(spec.products),
         "inputs": spec.freezable,
@@ -73,7 +74,7 @@ def _offered(run: LiveRun, _settings: str) -> dict[str, Any]:
                 for name, unit in units.items()
                 if tries[name].keys() <= {*spec.fluid.inputs}
             },
-            **({"composition": ""} if has_composition else {}),
+            **({"composition": ""} if composition else {}),
             "meter_factor": "",
             **{name.partition("_total")[0]: BY_NAME[name].unit for name in spec.quantities},
         },

@@ -138,7 +138,7 @@ class WebServer:
         try:
             async with self._turn:
                 await asyncio.sleep(
-                    max(self._rested_s - time.monotonic(), 0.001 * (self._waiting > 1))
+                    max(self._rested_s - time.monotonic(), 0.001 if self._waiting > 1 else 0.0)
                 )
                 while (extra_s := self._rested_s - time.monotonic()) > 0:
                     await asyncio.sleep(extra_s)

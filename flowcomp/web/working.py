@@ -32,9 +32,9 @@ def _readings(run: LiveRun) -> list[dict[str, Any]]:
         else:
             place, reading = run.transmitter_in_use(name)
             value = reading.value if reading else math.nan
-            how = (given.source, *given.spares)[place].rpartition(" (")[0] + ", a spare" * bool(
-                place
-            )
+            how = (given.source, *given.spares)[place].rpartition(" (")[0]
+            if place:
+                how = f"{how}, a spare"
             failed, substituted = run.has_failed(name), run.status & int(input_flags(name)[1])
             if failed:
                 how += f": {reading.problem if reading and math.isnan(value) else 'not in range'}"

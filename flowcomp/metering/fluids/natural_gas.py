@@ -284,7 +284,9 @@ class NaturalGas(EquationGas):
         return self.with_energy(inputs, values, amounts)
 
     def methods(self, spec: RunSpec) -> tuple[str, ...]:
-        return (*super().methods(spec), *["calorific_value"] * self.derives_energy(spec))
+        if self.derives_energy(spec):
+            return (*super().methods(spec), "calorific_value")
+        return super().methods(spec)
 
     def method_uncertainties(self, spec: RunSpec, inputs: Inputs, values: Values) -> Amounts:
         kelvin, MPa = values["temperature_C"] + ZERO_CELSIUS_K, values["pressure_abs_MPa"]
@@ -313,9 +315,12 @@ class NaturalGas(EquationGas):
         return found
 
     def standard(self, spec: RunSpec) -> str:
-        burnt = f"burnt at {self.combustion_C or 0:g} °C"
-        energy = f"; {self.energy_basis} energy by {iso6976.STANDARD}, {burnt}"
-        return super().standard(spec) + energy * self.derives_energy(spec)
+        if not self.derives_energy(spec):
+            return super().standard(spec)
+        return (
+            f"{super().standard(spec)}; {self.energy_basis} energy by {iso6976.STANDARD}, "
+            f"burnt at {self.combustion_C or 0:g} °C"
+        )
 
     def ticket_means(
         self, spec: RunSpec, inputs: Inputs, values: Values, amounts: Amounts

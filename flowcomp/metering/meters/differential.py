@@ -98,7 +98,9 @@ class DifferentialMeter(Rate):
         return found.mass_kg_s * 3600
 
     def methods(self, spec: RunSpec) -> tuple[str, ...]:
-        return ("discharge_coefficient", *["expansibility"] * spec.fluid.is_compressible)
+        if spec.fluid.is_compressible:
+            return ("discharge_coefficient", "expansibility")
+        return ("discharge_coefficient",)
 
     def method_uncertainties(self, spec: RunSpec, values: Values) -> dict[str, Floats | float]:
         fitted, beta = _fitted(spec), values["diameter_ratio"]

@@ -37,7 +37,8 @@ def convert(liquid: Liquid, job: Conversion) -> Working:
         "cpl": cpl,
         "ctpl": ctpl,
     }
-    steps = [("K, as in GOST 8.602 (5)", f"{k:.6f}")] * bool(job.hydrometer) + [
+    steps = [("K, as in GOST 8.602 (5)", f"{k:.6f}")] if job.hydrometer else []
+    steps += [
         (f"density at {liquid.reference_name}", f"{reference:.4f} kg/m3"),
         ("constants of", liquid.band(reference)),
         ("expansion", f"{values['beta_t_per_C']:.6e} 1/°C"),

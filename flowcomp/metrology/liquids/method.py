@@ -102,14 +102,16 @@ class Liquid(ABC):
         if not all_scalar(*inputs):
             return result
         if math.isnan(result):
-            require("temperature", inputs[1], crude.TEMPERATURE_C, "°C")
-            require("pressure", inputs[2], self.pressure_limits_MPa, "MPa(g)")
+            density, celsius, MPa = inputs
+            require("temperature", celsius, crude.TEMPERATURE_C, "°C")
+            require("pressure", MPa, self.pressure_limits_MPa, "MPa(g)")
             low, high = self.density_limits_kg_m3
+            limits = f"{low} to {high} kg/m3 at {self.reference_name}"
+            if self.name == "special-liquid":
+                limits += ", and not too light for this pressure"
             raise OutOfRangeError(
-                f"density {np.asarray(inputs[0], float):g} kg/m3 is outside the range of the "
-                f"method, {low} to {high} kg/m3 at {self.reference_name}"
-                + ", and not too light for this pressure"
-                * (self.name == "special-liquid")
+                f"density {np.asarray(density, float):g} kg/m3 is outside the range of the "
+                f"method, {limits}"
             )
         return float(result)
 
