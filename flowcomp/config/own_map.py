@@ -149,8 +149,8 @@ def resolve_map(
             spec = runs[keys.run][1] if keys.run else None
             mapped = mapped_of(keys, spec, station, scada.map.byte_order or scada.byte_order)
             words = range(keys.address, keys.address + mapped.words)
-            for word in (word for word in words if word in taken):
-                raise InputError(f"address {word} holds {taken[word]}")
+            if clashes := [word for word in words if word in taken]:
+                raise InputError(f"address {clashes[0]} holds {taken[clashes[0]]}")
         except InputError as error:
             report(("scada", "map", "registers", place), str(error))
             continue

@@ -65,7 +65,7 @@ def _check_interruptions(plan: Plan, table: Table) -> None:
 def _check_amounts(plan: Plan, series: Series) -> None:
     """Each row is an amount that no other row makes up for."""
     skipped = plan.tally.places["has a time that the clocks skipped"]
-    for place in filter(None, [plan.tally.damaged_time, *skipped]):
+    if place := plan.tally.damaged_time or next(iter(skipped), None):
         raise InputError(
             f"{place}: its time cannot be placed, so its amount would be lost; "
             "mend the time, or check --timezone and --time-format"

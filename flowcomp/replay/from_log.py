@@ -16,7 +16,8 @@ from flowcomp.tables.options import Tally
 
 def _respecified(setup: Setup, old: RunSpec, tally: Tally) -> RunSpec:
     """The new settings over the logged readings, with the entries that were then in force."""
-    for name in set(setup.wanted) - set(old.measured):
+    if missing := [name for name in setup.wanted if name not in old.measured]:
+        name = missing[0]
         raise InputError(f"the log has no readings of {name} for some rows; give --set '{name}=Q'")
     names = setup.wanted if setup.wanted or setup.live else old.measured
     if "composition" not in setup.changed:

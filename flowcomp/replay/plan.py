@@ -41,8 +41,9 @@ class Plan:
 
     @property
     def flow(self) -> tuple[Feed, Table] | None:
-        for feed in self.feeds.get("flow", ())[:1]:
-            return (feed, self.table_of(feed.column)) if feed.unit else None
+        feeds = self.feeds.get("flow")
+        if feeds and feeds[0].unit:
+            return feeds[0], self.table_of(feeds[0].column)
         return None
 
     def table_of(self, column: Column) -> Table:

@@ -119,7 +119,8 @@ def make_setup(
 ) -> Setup:
     settings = {key.removeprefix("inputs."): text for key, text in settings.items()}
     known = [*INPUT_KINDS, *_RUN_KEYS, *_STATION_KEYS, *_INPUT_KEYS]
-    for key in settings.keys() - set(known):
+    if unknown := [key for key in settings if key not in known]:
+        key = unknown[0]
         raise InputError(
             f"--set: there is no input or setting '{key}'; {suggest(key, sorted(known))}"
         )

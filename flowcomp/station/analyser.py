@@ -72,8 +72,8 @@ class AnalysisReader:
                 raise InputError(f"its {name} is {values[name]:.6g}, outside {low:g} to {high:g}")
 
     def _accepted(self, values: Mapping[str, float]) -> dict[str, float]:
-        for name in (name for name, value in values.items() if math.isnan(value)):
-            raise InputError(f"{name} has no good value")
+        if failed := [name for name, value in values.items() if math.isnan(value)]:
+            raise InputError(f"{failed[0]} has no good value")
         self._check_device(values)
         given, split = self._shares(values)
         unmeasured = self._settings.unmeasured
