@@ -29,6 +29,10 @@ MAX_QUERY_S = 30.0
 _TURN_S = 0.001
 
 
+class NoProofError(Exception):
+    """The log can be read, but gives no proof of that record. The message says why."""
+
+
 class History:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -100,15 +104,14 @@ def archive_csv(log: LogReader, run: StoredRun, kind: str, limit: int) -> str:
     return file.getvalue()
 
 
-def proof(log: LogReader, run: StoredRun, kind: str, seq: int) -> bytes | str:
-    """Or why there is none."""
+def proof(log: LogReader, run: StoredRun, kind: str, seq: int) -> bytes:
     found = log.record_at(seq)
     if found is None or (found.record.kind, found.record.run) != (kind, run.id):
-        return f"record {seq} is no {kind} of that run"
+        raise NoProofError(f"record {seq} is no {kind} of that run")
     try:
         return make_proof(log, run, seq, MAX_PROOF_ROWS)
     except InputError as error:
-        return str(error)
+        raise NoProofError(str(error)) from None
 
 
 def ticket(log: LogReader, run: StoredRun, kind: str, seq: int | None) -> str | None:

@@ -203,9 +203,10 @@ class WebServer:
     async def _proof(self, request: web.Request) -> web.Response:
         run, kind = self._run(request), _choice(request, "period", list(KINDS))
         seq = _record(request)
-        found = await self._history.ask(lambda log: history.proof(log, run, kind, seq))
-        if isinstance(found, str):
-            raise web.HTTPNotFound(text=found)
+        try:
+            found = await self._history.ask(lambda log: history.proof(log, run, kind, seq))
+        except history.NoProofError as error:
+            raise web.HTTPNotFound(text=str(error)) from None
         name = f"run{run.number}-{kind}-{seq}.proof"
         return web.Response(
             body=found, headers={"Content-Disposition": f'attachment; filename="{name}"'}
