@@ -16,7 +16,7 @@ from flowcomp.field.framing import (
 )
 from flowcomp.field.link import Link
 from flowcomp.field.plan import Read, wire_time_s
-from flowcomp.field.reply import Outcome, Reply, misfit
+from flowcomp.field.reply import Misfit, Outcome, Reply, misfit
 from flowcomp.field.unexpected_replies import Unexpected, UnexpectedReplies
 from flowcomp.modbus.serial_line import silence_s
 
@@ -136,7 +136,7 @@ class Master:
                 break  # the line never falls silent
             await asyncio.sleep(due_s - self._loop.time())
 
-    def _what_came_instead(self, unit_id: int, read: Read) -> str:
+    def _what_came_instead(self, unit_id: int, read: Read) -> Misfit:
         """Why the frames that came were not taken. Nothing if they were merely late."""
         framing = self._framing
         for frame in self._meanwhile:
@@ -145,11 +145,11 @@ class Master:
                 swapped = int.from_bytes(frame.transaction.to_bytes(2, "big"), "little")
                 if swapped == framing.transaction != frame.transaction:
                     framing.swaps_bytes = True
-                    return SWAPPED
+                    return Misfit(SWAPPED)
             elif not self._is_expected(frame):
                 self._note_label(frame, unit_id, read)
                 return misfit(frame, unit_id, read)
-        return ""
+        return Misfit("")
 
     def _note_label(self, frame: Frame, unit_id: int, read: Read) -> None:
         if frame.unit_id != unit_id and frame.shape == read.shape:
@@ -161,13 +161,13 @@ class Master:
         if not self.link.is_open:
             outcome = Outcome.BAD_FRAME if self._garbled else Outcome.LINK_DOWN
             return Reply(outcome, why=self.link.problem)
-        why = self._what_came_instead(unit_id, read)
+        why, dialect = self._what_came_instead(unit_id, read)
         garbled = why or self._framing.leftover or self._framing.junk > junk + 8
         if self._bus.tcp and self._framing.leftover:
             self.link.close("a reply was cut short")
         elif was_deaf and not self._bus.serial:
             self.link.close(f"nothing comes back from {self._bus.link}")
-        return Reply(Outcome.BAD_FRAME if garbled else Outcome.TIMEOUT, why=why)
+        return Reply(Outcome.BAD_FRAME if garbled else Outcome.TIMEOUT, why=why, dialect=dialect)
 
     def _with_answer(self, frame: Frame, unit_id: int, read: Read, latency_s: float) -> Reply:
         if not frame.intact:
@@ -175,7 +175,8 @@ class Master:
         code = frame.exception_to(read)
         if frame.unit_id != unit_id or (code is None and not frame.fits(read)):
             self._note_label(frame, unit_id, read)
-            return Reply(Outcome.BAD_FRAME, frame=frame, why=misfit(frame, unit_id, read))
+            why, dialect = misfit(frame, unit_id, read)
+            return Reply(Outcome.BAD_FRAME, frame=frame, why=why, dialect=dialect)
         for stray in self._meanwhile:
             self._explain(stray)
         if code is None:

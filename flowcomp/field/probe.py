@@ -10,7 +10,7 @@ from flowcomp.errors import JobError
 from flowcomp.field.decode import TYPES, unpack
 from flowcomp.field.master import Master
 from flowcomp.field.plan import Read
-from flowcomp.field.reply import ENRON, Outcome
+from flowcomp.field.reply import Outcome
 
 BYTE_ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 _INTEGER_SCALES = (1, 0.1, 0.01, 0.001, 0.0001)
@@ -69,7 +69,7 @@ async def read_around(bus: Bus, unit_id: int, function: int, address: int) -> di
     finally:
         master.close()
     if not words:
-        if first_problem.startswith(ENRON):
+        if reply.dialect:
             first_problem += ", and here add --dialect"
         is_silent = reply.is_silence and reply.outcome is not Outcome.LINK_DOWN and not reply.why
         may_be_ascii = is_silent and not bus.tcp and bus.framing == "rtu"

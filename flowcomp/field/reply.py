@@ -8,7 +8,6 @@ from flowcomp.field.plan import Read
 from flowcomp.modbus.codes import ExceptionCode
 
 _FROM_A_GATEWAY = (ExceptionCode.GATEWAY_PATH_UNAVAILABLE, ExceptionCode.GATEWAY_TARGET_SILENT)
-ENRON = "its reply has 32 bits for each register, as in Enron Modbus; set the device's dialect to"
 
 
 class Outcome(Enum):
@@ -26,6 +25,7 @@ class Reply(NamedTuple):
     latency_s: float = 0.0
     frame: Frame | None = None  # None if the device's answer was not seen
     why: str = ""  # where more is known than the outcome says
+    dialect: str = ""  # of Enron Modbus, where the reply has 32 bits for each register
 
     @property
     def is_silence(self) -> bool:
@@ -40,22 +40,34 @@ class Reply(NamedTuple):
         return f"exception {self.code:02d} ({known.get(self.code, 'not a standard one')}){cure}"
 
 
-def misfit(frame: Frame, unit_id: int, read: Read) -> str:
+class Misfit(NamedTuple):
+    why: str
+    dialect: str = ""  # as in `Reply`
+
+
+def misfit(frame: Frame, unit_id: int, read: Read) -> Misfit:
     """Why a whole frame is not the answer. The wiring is not to blame for it."""
     function, size = frame.shape
     if frame.unit_id != unit_id:
-        return (
+        return Misfit(
             f"the reply came under unit id {frame.unit_id}; set that unit_id if it is this "
             "device's, or else check the gateway's mapping"
         )
     if function != read.function:
-        return f"the reply is to function {function:02d}; is there a second master?"
+        return Misfit(f"the reply is to function {function:02d}; is there a second master?")
     if (
         size == 4 * read.quantity_field
         and read.dialect in ("modbus", "enron-words")
         and not read.is_of_bits
     ):
-        return f"{ENRON} {'enron' if frame.pdu[1] == size else 'enron-counts'}"
+        dialect = "enron" if frame.pdu[1] == size else "enron-counts"
+        return Misfit(
+            "its reply has 32 bits for each register, as in Enron Modbus; "
+            f"set the device's dialect to {dialect}",
+            dialect,
+        )
     if size == read.size:
-        return "its reply has the wrong byte count; try 'dialect: enron-counts'"
-    return f"the reply has {size} bytes of data, not {read.size}; check dialect and max_registers"
+        return Misfit("its reply has the wrong byte count; try 'dialect: enron-counts'")
+    return Misfit(
+        f"the reply has {size} bytes of data, not {read.size}; check dialect and max_registers"
+    )

@@ -8,7 +8,7 @@ from flowcomp.config.field_models import Bus
 from flowcomp.errors import JobError
 from flowcomp.field.master import Master
 from flowcomp.field.plan import Read
-from flowcomp.field.reply import ENRON, Outcome
+from flowcomp.field.reply import Outcome
 
 BAUDS = (9600, 19200, 38400, 115200, 57600, 4800, 2400, 1200)  # the commonest first
 _PARITIES = ("none", "even", "odd")
@@ -47,8 +47,8 @@ async def _ask(master: Master, bus: Bus, unit_id: int, read: Read) -> Found | No
     for each in (read, _ENRON_FLOAT):
         await master.make_ready()
         reply = await master.read(unit_id, each, bus.timeout_s, bus.pause_s)
-        if reply.why.startswith(ENRON):
-            return Found(bus, unit_id, reply.why.split()[-1])
+        if reply.dialect:
+            return Found(bus, unit_id, reply.dialect)
         is_its_own = reply.frame and reply.frame.intact and reply.frame.unit_id == unit_id
         if each is read and (reply.is_silence or not is_its_own):
             return None

@@ -8,6 +8,8 @@ from flowcomp.metering.inputs.validation import (
     ANALYSIS,
     COMPONENT_INPUTS,
     DIFFERENTIAL,
+    InputSpec,
+    Window,
     input_flags,
 )
 from flowcomp.metering.results import BASE_VOLUME, BY_NAME, MASS, RATE_OF, VOLUME
@@ -21,6 +23,25 @@ def _step(label: str, value: float, unit: str, how: str) -> dict[str, Any]:
     return {"label": label, "value": without_nan(value), "unit": unit, "how": how}
 
 
+def _transmitted(
+    run: LiveRun, name: str, given: InputSpec, frozen: Window | None
+) -> tuple[float, str]:
+    """The reading, and in words where it is from and what is used in its place."""
+    place, reading = run.transmitter_in_use(name)
+    value = reading.value if reading else math.nan
+    how = f"{given.point(place)}, a spare" if place else given.point(place)
+    failed, substituted = run.has_failed(name), run.status & int(input_flags(name)[1])
+    if failed:
+        how += f": {reading.problem if reading and math.isnan(value) else 'not in range'}"
+    if frozen and frozen.value is not None:
+        how += f"; {frozen.value:g} {given.kind.value} is used, as it is frozen"
+    elif failed and substituted and given.hold:
+        how += "; the last good value is held"
+    elif failed and substituted and given.fixed is not None:
+        how += f"; {given.fixed:g} {given.kind.value} is used"
+    return value, how
+
+
 def _readings(run: LiveRun) -> list[dict[str, Any]]:
     steps, frozen = [], run.maintenance()
     for name, given in run.spec.inputs_in_force.items():
@@ -30,20 +51,7 @@ def _readings(run: LiveRun) -> list[dict[str, Any]]:
             value = given.constant
             how = "entered by an operator" if name in run.spec.entries.values else "a constant"
         else:
-            place, reading = run.transmitter_in_use(name)
-            value = reading.value if reading else math.nan
-            how = (given.source, *given.spares)[place].rpartition(" (")[0]
-            if place:
-                how = f"{how}, a spare"
-            failed, substituted = run.has_failed(name), run.status & int(input_flags(name)[1])
-            if failed:
-                how += f": {reading.problem if reading and math.isnan(value) else 'not in range'}"
-            if (window := frozen.get(name)) and window.value is not None:
-                how += f"; {window.value:g} {given.kind.value} is used, as it is frozen"
-            elif failed and substituted and given.hold:
-                how += "; the last good value is held"
-            elif failed and substituted and given.fixed is not None:
-                how += f"; {given.fixed:g} {given.kind.value} is used"
+            value, how = _transmitted(run, name, given, frozen.get(name))
         value, unit = (value * 1e3, "kPa") if name == DIFFERENTIAL else (value, given.kind.value)
         steps.append(_step(name.replace("_", " ").capitalize(), value, unit, how))
     if analysed := analysis_held(run.stored.state.held):

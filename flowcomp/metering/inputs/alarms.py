@@ -31,11 +31,11 @@ def _latched(inputs: Inputs, key: str, state: Floats, is_known: Mask) -> tuple[F
 
 
 def _switches(name: str, given: InputSpec, inputs: Inputs, table: Floats) -> Iterator[Notice]:
-    good, sources = ~np.isnan(table), (given.source, *given.spares)
-    key = f"{name} in use of {len(sources)}"
+    good = ~np.isnan(table)
+    key = f"{name} in use of {1 + len(given.spares)}"
     places, rows = _latched(inputs, key, good.argmax(axis=0).astype(float), good.sum(axis=0) > 0)
     for row in rows:
-        point = sources[int(places[row])].rpartition(" (")[0]
+        point = given.point(int(places[row]))
         yield Notice(row, "transmitter_switched", {"input": name, "point": point})
 
 

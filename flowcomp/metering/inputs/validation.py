@@ -90,6 +90,13 @@ class InputSpec:
         key = f"{name} {self.kind.value} {self.source}"
         return key, f"{key} read_ms"
 
+    def point(self, place: int) -> str:
+        """Of its own transmitter at place 0, and then of its spares.
+
+        The log's format holds each source as one text: the point, and in brackets how it is read.
+        """
+        return (self.source, *self.spares)[place].rpartition(" (")[0]
+
     def columns(self, name: str) -> list[str]:
         return column_names(name, len(self.spares))
 
