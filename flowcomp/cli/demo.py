@@ -95,10 +95,11 @@ def _live_table(stack: contextlib.ExitStack) -> Callable[[Station], None]:
 async def _run(
     path: Path, links: dict[str, str], ports: list[int], duration_s: float | None
 ) -> None:
+    scada_port, web_port = ports
     started_s, password = time.monotonic(), secrets.token_hex(4)
     template, hashed = Template((_FILES / path.name).read_text()), hash_password(password)
     path.write_text(
-        template.substitute(links, scada_port=ports[0], web_port=ports[1], password_hash=hashed)
+        template.substitute(links, scada_port=scada_port, web_port=web_port, password_hash=hashed)
     )
     first = BLOCK + next(r.address for r in RUN_LIVE if r.name == "temperature_C")
     with contextlib.ExitStack() as stack:
@@ -108,9 +109,9 @@ async def _run(
 
         def on_ready() -> None:
             click.echo(
-                f"Status page: http://127.0.0.1:{ports[1]}/\n"
+                f"Status page: http://127.0.0.1:{web_port}/\n"
                 "Read the oil's temperature, pressures and densities as SCADA would:\n"
-                f"  mbpoll -m tcp -p {ports[0]} -a 1 -0 -r {first} -c 8 -t 4:float "
+                f"  mbpoll -m tcp -p {scada_port} -a 1 -0 -r {first} -c 8 -t 4:float "
                 "-B -1 127.0.0.1\n"
                 f"Log in on the page as demo, with the password {password}. Ctrl-C stops it all.\n"
             )

@@ -32,13 +32,15 @@ def is_loopback(host: str) -> bool:
 def parse_endpoint(text: str, default_port: int | None = None) -> Endpoint:
     """Read `host:port`. A port alone is on loopback."""
     match = re.fullmatch(
-        r":?(\d+)|(?:\[([\da-fA-F:.]+)\]|([\w.-]{1,253}))(?::(\d+))?", text.strip()
+        r":?(?P<port_alone>\d+)"
+        r"|(?:\[(?P<ipv6>[\da-fA-F:.]+)\]|(?P<host>[\w.-]{1,253}))(?::(?P<port>\d+))?",
+        text.strip(),
     )
-    port = match and int(match[1] or match[4] or default_port or 0)
+    port = match and int(match["port_alone"] or match["port"] or default_port or 0)
     if not match or not port or port > 65535:
         like = f'"127.0.0.1:{default_port or 5020}"'
         raise InputError(f"'{text}' is not a host and port; write it like {like}")
-    host = match[2] or match[3] or "127.0.0.1"
+    host = match["ipv6"] or match["host"] or "127.0.0.1"
     if not all(0 < len(label) < 64 for label in host.rstrip(".").split(".")):
         raise InputError(f"'{host}' is not a host name; look for a doubled or missing point")
     return Endpoint(host, port)

@@ -146,7 +146,7 @@ def resolve_map(
         try:
             if keys.run is not None and keys.run not in runs:
                 raise InputError(f"there is no run '{keys.run}'; {suggest(keys.run, runs)}")
-            spec = runs[keys.run][1] if keys.run else None
+            _, spec = runs[keys.run] if keys.run else (None, None)
             mapped = mapped_of(keys, spec, station, scada.map.byte_order or scada.byte_order)
             words = range(keys.address, keys.address + mapped.words)
             if clashes := [word for word in words if word in taken]:

@@ -63,9 +63,10 @@ def parse_uncertainty(text: str, kind: Kind) -> Margin:
             raise InputError(
                 f"cannot read '{part}'; write '0.2 degC', '0.15 %' or '0.1 % of 10 MPa'"
             )
-        size, is_percent, of_what = float(match[1]), match[2], (match[3] or "").strip()
+        number, is_percent, of_what, unit = match.groups("")
+        size, of_what = float(number), of_what.strip()
         if not is_percent:
-            absolute += _difference(size, match[4], kind)
+            absolute += _difference(size, unit, kind)
         elif of_what.lower() in ("reading", "rate", "value") or (
             not of_what and kind != Kind.PERCENTAGE
         ):
@@ -77,10 +78,11 @@ def parse_uncertainty(text: str, kind: Kind) -> Margin:
         elif not of_what:
             absolute += size
         elif span := _SPAN.fullmatch(of_what):
-            if span[2] and _difference(1, span[2], kind) != _difference(1, span[4], kind):
+            low, low_unit, high, high_unit = span.groups()
+            if low_unit and _difference(1, low_unit, kind) != _difference(1, high_unit, kind):
                 raise InputError(f"give both ends of '{of_what}' in one unit")
-            width = abs(float(span[3]) - float(span[1] or 0))
-            absolute += size / 100 * _difference(width, span[4], kind)
+            width = abs(float(high) - float(low or 0))
+            absolute += size / 100 * _difference(width, high_unit, kind)
         else:
             raise InputError(f"say how wide the span is, as in '{size:g} % of 10 MPa'")
     return Margin(absolute, relative)

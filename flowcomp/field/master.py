@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
+from typing import NamedTuple
 
 from flowcomp.config.field_models import Bus
 from flowcomp.field.connection_timing import ConnectionTiming
@@ -25,6 +26,12 @@ _DEAF_AFTER_S = 3.0
 _REOPEN_S = 1.0
 HANGS_UP = "hangs up when asked"
 SWAPPED = "it swaps the bytes of the transaction id, and will now get ids that don't mind that"
+
+
+class _Request(NamedTuple):
+    unit_id: int
+    read: Read
+    answer: asyncio.Future[Frame | None]
 
 
 def _framing(bus: Bus) -> Framing:
@@ -52,7 +59,7 @@ class Master:
         self._silence_s = silence_s(bus) if bus.serial else 0.0
         self._quiet_since_s = self._heard_s = self._loop.time()
         self._reopen_s, self._is_closed = 0.0, asyncio.Event()
-        self._asked: tuple[int, Read, asyncio.Future[Frame | None]] | None = None
+        self._asked: _Request | None = None
         self._garbled = False
         self._meanwhile: list[Frame] = []
 
@@ -77,8 +84,8 @@ class Master:
         return link.is_open
 
     def _finish(self, frame: Frame | None = None) -> None:
-        if self._asked and not self._asked[2].done():
-            self._asked[2].set_result(frame)
+        if self._asked and not self._asked.answer.done():
+            self._asked.answer.set_result(frame)
 
     def _closed(self) -> None:
         self._framing.reset()
@@ -108,7 +115,7 @@ class Master:
             self._timing.replied()
             if self._asked is None:
                 self._explain(frame)
-            elif self._answers(frame) and not self._asked[2].done():
+            elif self._answers(frame) and not self._asked.answer.done():
                 self._finish(frame)
             else:
                 self._meanwhile.append(frame)
@@ -188,7 +195,7 @@ class Master:
         if not self.link.is_open:
             return Reply(Outcome.LINK_DOWN, why=self.link.problem)
         answer: asyncio.Future[Frame | None] = self._loop.create_future()
-        self._asked, self._garbled, self._meanwhile = (unit_id, read, answer), False, []
+        self._asked, self._garbled, self._meanwhile = _Request(unit_id, read, answer), False, []
         junk, sent_s = self._framing.junk, self._loop.time()
         # The timeout is the device's thinking time. The bytes' own time comes on top.
         timer = self._loop.call_later(timeout_s + wire_time_s(self._bus, read), self._finish)

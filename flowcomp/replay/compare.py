@@ -42,11 +42,11 @@ class Comparison:
 
     def _steps(self, pairs: Pairs, block: Block) -> Pairs:
         from_zero = self._is_amount and block.spec.meter.gives_amounts
-        before = self._last or (0.0 if from_zero else np.nan, np.nan)
+        ours_before, theirs_before = self._last or (0.0 if from_zero else np.nan, np.nan)
         self._last = pairs.ours[-1], pairs.theirs[-1]
-        ours, theirs = np.diff(pairs.ours, prepend=before[0]), pairs.theirs
+        ours, theirs = np.diff(pairs.ours, prepend=ours_before), pairs.theirs
         if self._is_total:
-            theirs = np.diff(theirs, prepend=before[1])
+            theirs = np.diff(theirs, prepend=theirs_before)
             self._falls += int((theirs < 0).sum())
             theirs[theirs < 0] = np.nan  # ours never goes back
         return Pairs(pairs.time_ms, ours, theirs)

@@ -70,7 +70,8 @@ class Setup:
         return spec, problems
 
     def problems(self, sources: Mapping[str, Source | None]) -> list[tuple[Place, str]]:
-        return self._build(sources, 1.0)[1]
+        _, problems = self._build(sources, 1.0)
+        return problems
 
     def spec(self, sources: Mapping[str, Source | None], max_gap_s: float) -> RunSpec:
         spec, problems = self._build(sources, max_gap_s)
@@ -95,10 +96,11 @@ def _changed(section: Any, required: dict[str, str], changes: dict[str, Any]) ->
 def _range(name: str, text: str) -> list[str]:
     """Such as `0..500 m3/h`, or `[0 m3/h, 500 m3/h]` as in a configuration."""
     match = _RANGE.fullmatch(re.sub(r"^\[|\]$|['\"]", "", text).strip())
-    if not (match and match[4]):
+    low, low_unit, high, unit = match.groups("") if match else ("", "", "", "")
+    if not unit:
         like = f"{name}.valid=0..100 {INPUT_KINDS[name][0].value}"
         raise InputError(f"--set {name}.valid: cannot read '{text}'; write it like '{like}'")
-    return [f"{match[1]} {match[2] or match[4]}", f"{match[3]} {match[4]}"]
+    return [f"{low} {low_unit or unit}", f"{high} {unit}"]
 
 
 def _with_screening(run: Run, settings: dict[str, str]) -> Run:

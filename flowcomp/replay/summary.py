@@ -63,7 +63,8 @@ class Summary:
         for bits, count in self._statuses.items():
             flags.update(dict.fromkeys(names(bits), count))
         found += [f"  {count} {flag}: {MEANINGS[flag]}" for flag, count in flags.most_common()]
-        found.append(f"time span: {span[0]} to {span[1]}")
+        first, last = span
+        found.append(f"time span: {first} to {last}")
         found.append(f"gaps: {self._notices['gap']}, {self._gap_s / 3600:.2f} h in all")
         for name in sorted(self._notices, key=lambda name: name != "gap"):
             if name != "gap":

@@ -20,11 +20,19 @@ class Snapshot(NamedTuple):
 
     words: bytes
     blocks: frozenset[int]  # the thousands that are in the map
-    second_unit: "tuple[int, Snapshot] | None" = None  # the user's own map, with its unit id
+    second_unit: "SecondUnit | None" = None
 
     def for_unit(self, unit_id: int) -> "Snapshot | None":
         """None for any but that second unit."""
-        return self.second_unit[1] if self.second_unit and self.second_unit[0] == unit_id else None
+        second = self.second_unit
+        return second.snapshot if second and second.unit_id == unit_id else None
+
+
+class SecondUnit(NamedTuple):
+    """The user's own map, where it has a unit id to itself."""
+
+    unit_id: int
+    snapshot: Snapshot
 
 
 class Write(NamedTuple):

@@ -159,7 +159,7 @@ class RtuServer:
         except OSError:
             data = b""
         second = self._snapshot().second_unit
-        self._finder.second_unit = second[0] if second else None
+        self._finder.second_unit = second.unit_id if second else None
         if not data:
             self.close()
             self._report(f"lost {self.settings.serial}")

@@ -28,7 +28,8 @@ class AnalysisReader:
             gas,
         )
         self._names = points.all
-        self._last: tuple[list[bytes], float] = [], -math.inf  # a pass's words, and its end
+        self._last_words: list[bytes] = []  # of the last whole pass
+        self._last_pass_ended_s = -math.inf
         self._seen: tuple[list[bytes], list[bytes]] = [], []  # the last analysis's time and shares
         self._awaits_shares = False
         self.readings = self._as_readings(WAITING, None)
@@ -86,10 +87,10 @@ class AnalysisReader:
     def _is_settled(self, readings: Mapping[str, Reading]) -> bool:
         """Whether a further whole pass has read the same."""
         times = [readings[name].read_s for name in self._names]
-        if not min(times) > self._last[1]:
+        if not min(times) > self._last_pass_ended_s:
             return False
-        words, before = [readings[name].data for name in self._names], self._last[0]
-        self._last = words, max(times)
+        words, before = [readings[name].data for name in self._names], self._last_words
+        self._last_words, self._last_pass_ended_s = words, max(times)
         return words == before and all(words)
 
     def _is_new(self, times: list[bytes], shares: list[bytes]) -> bool:

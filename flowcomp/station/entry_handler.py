@@ -89,12 +89,15 @@ class EntryHandler:
     async def _acknowledge(
         self, run: LiveRun | None, alarms: list[Alarm], author: Author
     ) -> list[str]:
-        station, who = self.station, (run.stored.id, run.stored.name) if run else (None, "")
-        waiting = {(one.name, one.since_ms) for one in station.alarm_list.waiting(who[1])}
+        station = self.station
+        run_id, run_name = (run.stored.id, run.stored.name) if run else (None, "")
+        waiting = {(one.name, one.since_ms) for one in station.alarm_list.waiting(run_name)}
         alarms = [one for one in alarms if (one.name, one.since_ms) in waiting]
         station.alarm_list.acknowledge(alarms, author.by)
         for alarm in alarms:
-            station.events.emit("acknowledged", *who, alarm=alarm.name, **author.details())
+            station.events.emit(
+                "acknowledged", run_id, run_name, alarm=alarm.name, **author.details()
+            )
             if alarm.name == "totals_interrupted":
                 station.acknowledge()
         await asyncio.shield(station.log.flush())

@@ -116,8 +116,9 @@ def _correct(text: str, spec: RunSpec) -> Correcting:
             factor = parse_factor(value)
         elif forward in _ADJUSTABLE:
             total = _ADJUSTABLE[forward].name
-            amount = amounts[forward != name] = total, _amount(value, total)
-            if not 0 <= amount[1] < 1e13:
+            amount = _amount(value, total)
+            amounts[forward != name] = total, amount
+            if not 0 <= amount < 1e13:
                 raise InputError(f"{name}: give what the period really had, from 0 up")
         else:
             values |= _values(name, value)
@@ -145,14 +146,15 @@ def _input(word: str, spec: RunSpec) -> str:
 def _freeze(text: str, run: LiveRun) -> Maintenance:
     if not (match := re.fullmatch(r"(\S+)(?:\s+at\s+(.+?))?\s+for\s+(.+)", text)):
         raise InputError("say which input and for how long: pressure [at 2 MPa(g)] for 30 min")
-    spec, name = run.spec, _input(match[1], run.spec)
+    word, at, duration = match.groups()
+    spec, name = run.spec, _input(word, run.spec)
     value, kind = run.value_in_use(name), spec.inputs[name].kind
-    if match[2] and name in spec.freezable:
-        given = parse_quantity(as_differential(match[2]) if name == DIFFERENTIAL else match[2])
+    if at and name in spec.freezable:
+        given = parse_quantity(as_differential(at) if name == DIFFERENTIAL else at)
         value = given.expressed_as(kind, spec.atmosphere_MPa)
         if name == DIFFERENTIAL and spec.meter.differential:
             value = spec.meter.differential.reading_MPa(value)
-    return Maintenance(name, _seconds(match[3]), value)
+    return Maintenance(name, _seconds(duration), value)
 
 
 def parse(what: str, text: str, run: LiveRun) -> Entry | Correcting:

@@ -62,7 +62,8 @@ class Events:
             if now_s - seen.since_s >= older_than_s:
                 del self._subjects[key]
                 if seen.last:
-                    self.emit(seen.last[0], *key[:2], **seen.last[1], held_back=seen.count - BURST)
+                    (run, run_name, _), (name, details) = key, seen.last
+                    self.emit(name, run, run_name, **details, held_back=seen.count - BURST)
 
 
 def announce(name: str, run_name: str, details: dict[str, Any]) -> None:

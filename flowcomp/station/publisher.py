@@ -17,7 +17,7 @@ from flowcomp.metrology.units import Kind
 from flowcomp.modbus import register_table as registers
 from flowcomp.modbus.register_table import BLOCK
 from flowcomp.scada import own_map
-from flowcomp.scada.protocol import Snapshot
+from flowcomp.scada.protocol import SecondUnit, Snapshot
 from flowcomp.scada.registers import Layout
 from flowcomp.station.core import Station
 from flowcomp.station.live_run import LiveRun
@@ -107,7 +107,8 @@ class _Kept:
     ) -> dict[str, float]:
         if name not in self._parts or self._parts[name][0] != sources:
             self._parts[name] = sources, make()
-        return self._parts[name][1]
+        _, values = self._parts[name]
+        return values
 
     def renew(self, run: LiveRun) -> None:
         previous = self._part(
@@ -207,5 +208,6 @@ class Publisher:
             self._own_words[2 * mapped.keys.address : 2 * mapped.keys.address + len(data)] = data
         if config.scada.map and config.scada.map.unit_id and config.scada.map_has_own_unit:
             own = Snapshot(bytes(self._own_words), self._own_blocks)
-            return Snapshot(bytes(self._words), self._blocks, (config.scada.map.unit_id, own))
+            second = SecondUnit(config.scada.map.unit_id, own)
+            return Snapshot(bytes(self._words), self._blocks, second)
         return Snapshot(bytes(self._words), self._blocks | self._own_blocks)

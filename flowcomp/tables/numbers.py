@@ -21,7 +21,10 @@ from flowcomp.tables.cells import Cells
 
 _EXACT_DIGITS = 15  # up to here, digits over a power of ten round as float() would
 _POWERS = 10.0 ** np.arange(32)
-_NUMBER = re.compile(r"([-+]?)\s?(\d[\d.,' ’_]*|[.,]\d+)([eE][-+]?\d{1,3})?(-?)\s*(\D.*)?")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?)\s?(?P<digits>\d[\d.,' ’_]*|[.,]\d+)(?P<exponent>[eE][-+]?\d{1,3})?"
+    r"(?P<sign_after>-?)\s*(?P<unit>\D.*)?"
+)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -50,22 +53,26 @@ def parse_number(text: str) -> Number | None:
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip(" \t'\u200b\ufeff")
     bracketed = text.startswith("(") and text.endswith(")")
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)
-    if not match or not (parts := _split(match[2].strip())):
+    if not match:
         return None
-    unit = match[5] or ""
+    sign, digits, exponent, sign_after, unit = match.groups("")
+    if not (parts := _split(digits.strip())):
+        return None
+    plain, mark = parts
     if unit and not (find_unit(unit) or is_bare_pressure(unit)):
         return None
-    value = float(parts[0] + (match[3] or ""))
-    value = -value if bracketed or "-" in (match[1], match[4]) else value
-    if not match[3] and _TWO_WAYS.fullmatch(match[2].strip()):
-        return Number(value, "", parts[1], unit)
-    return Number(value, parts[1], "", unit)
+    value = float(plain + exponent)
+    value = -value if bracketed or "-" in (sign, sign_after) else value
+    if not exponent and _TWO_WAYS.fullmatch(digits.strip()):
+        return Number(value, "", mark, unit)
+    return Number(value, mark, "", unit)
 
 
 def text_after_number(cell: str) -> str:
     """What may be a unit, known or not."""
     match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).strip())
-    return match[5] if match and match[5] and re.match(r"[^\W\d]|[°%]", match[5]) else ""
+    text = match["unit"] if match else None
+    return text if text and re.match(r"[^\W\d]|[°%]", text) else ""
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

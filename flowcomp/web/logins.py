@@ -7,6 +7,7 @@ import asyncio
 import math
 import secrets
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from aiohttp import web
 
@@ -28,11 +29,16 @@ class Session:
     used_s: float
 
 
+class _Try(NamedTuple):
+    at_s: float
+    name: str
+
+
 class Logins:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._sessions: dict[str, Session] = {}
-        self._failures: dict[str, list[tuple[float, str]]] = {}  # by address: when, and as whom
+        self._failures: dict[str, list[_Try]] = {}  # by address
         self._known: set[str] = set()
         self._hashing = asyncio.Lock()
 
@@ -43,7 +49,7 @@ class Logins:
 
     def _wait_s(self, address: str, now_s: float) -> float:
         recent = {
-            a: [one for one in tries if now_s - one[0] < _FORGOTTEN_S]
+            a: [one for one in tries if now_s - one.at_s < _FORGOTTEN_S]
             for a, tries in self._failures.items()
         }
         self._failures = {address: tries for address, tries in recent.items() if tries}
@@ -55,7 +61,7 @@ class Logins:
         if len(tries := recent.get(address, [])) < FREE_TRIES:
             return 0.0
         wait_s = min(FIRST_WAIT_S * 2.0 ** min(len(tries) - FREE_TRIES, 10), LONGEST_WAIT_S)
-        return tries[-1][0] + wait_s - now_s
+        return tries[-1].at_s + wait_s - now_s
 
     async def log_in(self, name: str, password: str, address: str) -> str:
         """Returns the session's token."""
@@ -65,13 +71,14 @@ class Logins:
         if (wait_s := self._wait_s(address, station.clock.monotonic_s())) > 0:
             raise web.HTTPTooManyRequests(text=f"too many wrong tries; wait {math.ceil(wait_s)} s")
         hashed, tries = self._hash_of(name), self._failures.setdefault(address, [])
-        tries.append((station.clock.monotonic_s(), name))  # it counts, even if the client hangs up
+        # It counts, even if the client hangs up.
+        tries.append(_Try(station.clock.monotonic_s(), name))
         async with self._hashing:
             is_right = await asyncio.to_thread(is_password, password, hashed)
         if not is_right:
             station.events.limited("login", "login_refused", origin=origin)
             raise web.HTTPForbidden(text="wrong name or password")
-        tries[:] = [one for one in tries if one[1] != name]  # guesses at other names still count
+        tries[:] = [one for one in tries if one.name != name]  # guesses at other names still count
         self._known.add(address)
         station.events.limited(f"login of {name}", "login", origin=origin, by=name)
         token = secrets.token_urlsafe(32)

@@ -30,7 +30,7 @@ def _transmitted(
     place, reading = run.transmitter_in_use(name)
     value = reading.value if reading else math.nan
     how = f"{given.point(place)}, a spare" if place else given.point(place)
-    failed, substituted = run.has_failed(name), run.status & int(input_flags(name)[1])
+    failed, substituted = run.has_failed(name), run.status & int(input_flags(name).substituted)
     if failed:
         how += f": {reading.problem if reading and math.isnan(value) else 'not in range'}"
     if frozen and frozen.value is not None:

@@ -196,7 +196,7 @@ class EquationGas(GasLine):
         if "density_temperature" in inputs.specs:
             found["own_C"] = inputs.get("density_temperature")
         if "density_pressure" in inputs.specs:
-            found["own_MPa"] = inputs.pressures("density_pressure")[1]
+            found["own_MPa"] = inputs.pressures("density_pressure").absolute_MPa
         checking = (name for name in ("density", "speed_of_sound") if name in inputs.specs)
         return found | {name: inputs.get(name) for name in checking}
 

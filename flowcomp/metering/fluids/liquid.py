@@ -137,7 +137,7 @@ class LiquidLine(Fluid):
         if "density_temperature" in inputs.specs:
             celsius = inputs.get("density_temperature")
         if "density_pressure" in inputs.specs:
-            MPa = inputs.pressures("density_pressure")[0]
+            MPa = inputs.pressures("density_pressure").gauge_MPa
         elif self._is_laboratory_sample(inputs):
             MPa = np.zeros(MPa.size)
         observed, k = inputs.screened("density"), crude.hydrometer_k(self.hydrometer, celsius)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -107,10 +108,19 @@ def column_names(name: str, spares: int) -> list[str]:
 
 
 @cache
-def input_flags(name: str) -> tuple[Status, Status]:
-    """An input's failed and substituted bits."""
+class InputFlags(NamedTuple):
+    failed: Status
+    substituted: Status
+
+
+class Pressures(NamedTuple):
+    gauge_MPa: Floats
+    absolute_MPa: Floats
+
+
+def input_flags(name: str) -> InputFlags:
     subject = "IMPURITY" if name in IMPURITIES else "FLOW" if name == DIFFERENTIAL else name.upper()
-    return Status[f"{subject}_FAILED"], Status[f"{subject}_SUBSTITUTED"]
+    return InputFlags(Status[f"{subject}_FAILED"], Status[f"{subject}_SUBSTITUTED"])
 
 
 # Beyond these a reading is garbage whatever the configuration says.
@@ -216,7 +226,7 @@ class Inputs:
             table[:, is_frozen] = values[is_frozen] = np.nan
             failed[is_frozen] = window.value is None or window.kind != spec.kind
         if failed.any():
-            self.flag(failed, input_flags(name)[0])
+            self.flag(failed, input_flags(name).failed)
         if spec.disagreement:
             spread = np.fmax.reduce(table) - np.fmin.reduce(table)
             self.flag(spread > spec.disagreement.at(values), Status.TRANSMITTERS_DISAGREE)
@@ -251,15 +261,14 @@ class Inputs:
             if window.value is not None and window.kind == spec.kind:
                 values = np.where(window.holds(self.readings.clock_ms), window.value, values)
         if missing.any():
-            self.flag(missing & ~np.isnan(values), input_flags(name)[1])
+            self.flag(missing & ~np.isnan(values), input_flags(name).substituted)
         return values
 
     def get(self, name: str) -> Floats:
         return self.substituted(name, self.screened(name))
 
-    def pressures(self, name: str) -> tuple[Floats, Floats]:
-        """Gauge and absolute, in MPa."""
+    def pressures(self, name: str) -> Pressures:
         values = self.get(name)
         if self.specs[name].kind == Kind.GAUGE_PRESSURE:
-            return values, values + self._atmosphere_MPa
-        return values - self._atmosphere_MPa, values
+            return Pressures(values, values + self._atmosphere_MPa)
+        return Pressures(values - self._atmosphere_MPa, values)
