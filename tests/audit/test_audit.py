@@ -1,13 +1,12 @@
 import json
 import shutil
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pytest
 
 from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS
+from tests.audit.editing import edit
 from tests.bench import make_log
 from tests.rig import oil_run, table
 
@@ -20,11 +19,6 @@ def original(tmp_path_factory):
 @pytest.fixture
 def db(original, tmp_path):
     return shutil.copy(original, tmp_path)
-
-
-def edit(db, statement, *values):
-    with closing(sqlite3.connect(db)) as sql, sql:
-        return sql.execute(statement, values).fetchall()
 
 
 def test_a_sound_log_passes(cli, db):

@@ -18,11 +18,11 @@ from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.station.operator import Author, Which
 from flowcomp.store import encoding
-from tests.audit.test_audit import edit
+from tests.audit.editing import edit
 from tests.bench import MadeUpMachine, SkidBench, make_log
 from tests.releases import release_1
 from tests.rig import FLOWCOMP, oil_run, table
-from tests.station.test_station import RUN, Site
+from tests.station.site import RUN, Site
 
 RUNS = {"oil": RUN, "other": oil_run(2)}
 

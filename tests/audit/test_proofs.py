@@ -22,7 +22,7 @@ from flowcomp.metering.settings.operator_entries import BatchEnd
 from flowcomp.station.operator import Author, Which
 from flowcomp.store.reader import read_log
 from tests.bench import START_MS, MadeUpMachine, SkidBench
-from tests.metering.test_uncertainty import stating
+from tests.metering.stated_inputs import stating
 from tests.rig import oil_run, table
 
 WEB = {"password": "correct horse"}

@@ -2,7 +2,7 @@
 
 import fluids.flow_meter as peer
 
-from tests.metrology.test_gas_as_sold import by_pyaga8
+from tests.metrology.gases import by_pyaga8
 
 KJ_MOL = {"methane": 890.58, "ethane": 1560.69, "propane": 2219.17}
 KJ_MOL |= {"hexane": 4194.95, "heptane": 4853.43, "octane": 5511.80, "neopentane": 3514.61}

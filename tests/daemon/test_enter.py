@@ -10,7 +10,7 @@ import pytest
 
 from flowcomp.metering.status import Status
 from flowcomp.store.side_socket import address_of
-from tests.daemon.test_entries import RUNS
+from tests.daemon.entry_runs import RUNS
 from tests.rig import OIL, oil_run, table, until
 
 BY = ("--by", "Ирина")

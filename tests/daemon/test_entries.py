@@ -8,15 +8,9 @@ from CoolProp.CoolProp import PropsSI
 
 from flowcomp.metering.status import Status
 from flowcomp.metrology.gases.composition import COMPONENTS
+from tests.daemon.entry_runs import RUNS, SAMPLE
 from tests.rig import Client, oil_run, table
 
-SAMPLE = {"density": "850 kg/m3", "density_temperature": "20 degC"}
-GAS = {"number": 2, "fluid": "natural-gas", "composition": {"C1": 90, "C2": 10}}
-RUNS = {
-    "oil": oil_run(inputs=SAMPLE, hydrometer=20),
-    "gas": GAS | {"inputs": {"temperature": "skid.t", "pressure": "skid.p"}},
-    "polled": oil_run(3),
-}
 SCADA = {"entries_from": "127.0.0.1"}
 
 

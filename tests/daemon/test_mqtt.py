@@ -9,8 +9,8 @@ import pytest
 from paho.mqtt import client as paho
 
 from flowcomp.store.reader import read_log
+from tests.certificates import certificate
 from tests.rig import free_port, oil_run, system_program, until
-from tests.web.test_entries import certificate
 
 
 class Broker:

@@ -91,3 +91,16 @@ async def poll_checked(poller):
 
 def count(poller, *outcomes):
     return sum(getattr(d.health, outcome) for d in poller.devices.values() for outcome in outcomes)
+
+
+@contextlib.asynccontextmanager
+async def one_device(folder, registers, points, link="tcp", faults=(), simulated=(), **keys):
+    simulated = {"registers": registers, **dict(simulated)}
+    bus = {"timeout": "300 ms"} | keys.pop("bus", {})
+    async with line(folder, link, [list(faults)], (), simulated, bus, points=points, **keys) as bus:
+        await bus.poll()
+        yield bus, bus.devices["d1"]
+
+
+def values(poller):
+    return {name: reading.value for name, reading in poller.readings.items()}

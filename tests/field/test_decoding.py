@@ -7,21 +7,11 @@ from hypothesis import strategies as st
 from firmware_sim.scenario import Register
 from firmware_sim.transmitter import encode
 from firmware_sim.wire import crc
-from flowcomp.config.devices import built_in_profiles, load_profile, with_profile
-from flowcomp.config.field_models import Device
-from flowcomp.config.point_models import Point
+from flowcomp.config.devices import built_in_profiles, load_profile
 from flowcomp.field.decode import FORMATS, decode
 from flowcomp.field.framing import RtuFraming, TcpFraming
 from flowcomp.field.plan import Read, plan_reads, reads_of
-
-
-def point(**keys):
-    return Point.model_validate({"address": 0, **keys})
-
-
-def device(profile=None, **keys):
-    made = Device.model_validate({"bus": "b", "unit_id": 1, **keys})
-    return with_profile(made, load_profile(profile, None)) if profile else made
+from tests.field.models import device, point
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """Values in parts, other codings and dialects, and other signs of health."""
 
 import asyncio
-import contextlib
 import math
 import random
 
@@ -15,8 +14,8 @@ from flowcomp.field.framing import AsciiFraming, RtuFraming
 from flowcomp.field.health import DeviceState
 from flowcomp.field.plan import Read, plan_reads, reads_of
 from flowcomp.field.split_values import Parts, Sample
-from tests.field.line import LINKS, line
-from tests.field.test_decoding import device, point
+from tests.field.line import LINKS, one_device, values
+from tests.field.models import device, point
 
 
 def value(keys, *words):
@@ -134,19 +133,6 @@ def test_ascii_against_pymodbuss_frames(size):
     stream = request + b"\0:11" + reply.replace(b"64", b"65") + reply
     frames = [f for at in range(0, len(stream), size) for f in framing.feed(stream[at : at + size])]
     assert [frame.pdu.hex() for frame in frames] == ["0306022b00000064"]
-
-
-@contextlib.asynccontextmanager
-async def one_device(folder, registers, points, link="tcp", faults=(), simulated=(), **keys):
-    simulated = {"registers": registers, **dict(simulated)}
-    bus = {"timeout": "300 ms"} | keys.pop("bus", {})
-    async with line(folder, link, [list(faults)], (), simulated, bus, points=points, **keys) as bus:
-        await bus.poll()
-        yield bus, bus.devices["d1"]
-
-
-def values(poller):
-    return {name: reading.value for name, reading in poller.readings.items()}
 
 
 @pytest.mark.parametrize("link", LINKS)

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from flowcomp.config.devices import built_in_profiles
-from tests.field.test_decoding import device
-from tests.field.test_points import one_device, values
+from tests.field.line import one_device, values
+from tests.field.models import device
 from tests.rig import oil_run
 
 AS_SET = {"static_pressure": {"unit": "psia"}, "temperature": {"unit": "degF"}}

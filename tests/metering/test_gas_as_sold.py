@@ -23,7 +23,7 @@ from flowcomp.station.entry_parser import parse
 from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
 from tests.bench import SkidBench, flags, make_spec, readings, run_rows, totals_of
-from tests.metrology.test_gas_as_sold import GULF, RICH
+from tests.metrology.gases import GULF, RICH
 from tests.rig import POINTS, table
 
 D2 = {"C1": 93.3212, "C2": 2.5656, "C3": 1.5368, "N2": 1.035, "CO2": 1.5414}  # of ISO 6976

@@ -14,6 +14,7 @@ from flowcomp.metering.settings.operator_entries import Constants
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.units import Kind
 from tests.bench import SkidBench, flags, make_log, make_spec, readings, run_rows
+from tests.metering.stated_inputs import stating
 from tests.rig import oil_run, table
 
 PLATE = {"type": "orifice", "tappings": "flange", "pipe_bore": "200 mm", "bore": "120 mm"}
@@ -170,15 +171,6 @@ def test_the_figure_does_not_depend_on_the_blocks():
         state, _ = calculate(spec, state, rows[row : row + 1])
     whole, _ = calculate(spec, RunState(), rows)
     assert state.periods[-1].uncertainties == pytest.approx(whole.periods[-1].uncertainties)
-
-
-def stating(**inputs):
-    given = {"density": ("rho", "0.3 kg/m3"), "temperature": ("t", "2 degC")}
-    given |= {"pressure": ("p", "20 kPa"), "flow": ("q", "0.15 %")} | inputs
-    return {
-        name: {"from": f"skid.{point}"} | ({"uncertainty": text} if text else {})
-        for name, (point, text) in given.items()
-    }
 
 
 async def test_one_transmitter_in_two_places_counts_once(tmp_path):

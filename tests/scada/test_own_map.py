@@ -15,7 +15,7 @@ from flowcomp.config.own_map import mapped_of
 from flowcomp.scada.own_map import pack
 from flowcomp.scada.rtu import RequestFinder
 from tests.bench import make_spec
-from tests.scada.test_rtu import OURS
+from tests.scada.frames import OURS
 
 MARKERS = {"h": -(2**15), "H": 2**16 - 1, "i": -(2**31), "I": 2**32 - 1, "Q": 2**64 - 1}
 TYPES = {"h": "int16", "H": "uint16", "i": "int32", "I": "uint32", "Q": "uint64"}

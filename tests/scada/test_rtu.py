@@ -7,17 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_sim.wire import crc
 from flowcomp.scada.rtu import RequestFinder
 from tests.rig import system_program, until
+from tests.scada.frames import OURS, frame
 
-
-def frame(text):
-    data = bytes.fromhex(text)
-    return data + crc(data)
-
-
-OURS = frame("050300060002")
 OTHERS = [
     frame("020300000002"),
     frame("020308" + OURS.hex()),  # another unit's data may hold a whole request for us

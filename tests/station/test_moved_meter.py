@@ -6,7 +6,7 @@ import random
 import pytest
 
 from flowcomp.metering.settings.operator_entries import Settle
-from tests.station.test_station import RUN, SKID, Site
+from tests.station.site import RUN, SKID, Site
 
 MOVES = {
     "home": {},

@@ -18,7 +18,7 @@ from flowcomp.station.operator import Author, Which
 from tests.bench import Bench, MadeUpMachine, ms
 from tests.releases import release_1
 from tests.rig import system_program, table
-from tests.station.test_station import RUN, Site
+from tests.station.site import RUN, Site
 
 LABELS = {"meter_tag": "FT-101", "meter_serial": "0042", "product": "<Urals>"}
 LABELS |= {"seller": "North Field", "buyer": "South Refinery"}

@@ -2,8 +2,6 @@
 
 import os
 import re
-import ssl
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -13,7 +11,8 @@ from flowcomp.config.document import ConfigError
 from flowcomp.config.loader import load_config
 from flowcomp.config.passwords import hash_password
 from flowcomp.store.reader import read_log
-from tests.rig import OIL, oil_run, system_program, table, until
+from tests.certificates import certificate
+from tests.rig import OIL, oil_run, table, until
 from tests.web.operators import NAME, OPERATORS, PASSWORD, post
 
 SAMPLE = {"density": "850 kg/m3", "density_temperature": "20 degC"}
@@ -148,15 +147,6 @@ def test_strangers_other_sites_and_guesses_are_kept_out(rig):
         rig.reload(runs=RUNS, web={"listen": rig.web_port, "operators": operators})
         assert post(rig, "preview", token, **entry) == 403
     assert "guess" not in rig.stderr
-
-
-def certificate(path):
-    command = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", path, "-keyout", f"{path}.key"]
-    subprocess.run(
-        [system_program("openssl"), *command.split(), *names], check=True, capture_output=True
-    )
-    return ssl.create_default_context(cafile=path)
 
 
 def test_beyond_loopback_entries_need_tls_which_a_reload_renews(rig, cli):
