@@ -15,6 +15,7 @@ test: .venv/installed-test
 lint: .venv/installed-lint
 	$(BIN)/ruff check --no-cache .
 	$(BIN)/ruff format --check .
+	$(BIN)/python tools/check_style.py
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
