@@ -37,13 +37,16 @@ def _joint(a: Verified, b: Verified) -> str:
     names = f"records {a.signed.seq} and {b.signed.seq}"
     if a.signed.hash == b.signed.hash:
         newest = max(len(a.corrections), len(b.corrections))
-        is_outdated = len(a.corrections) != len(b.corrections)
-        return f"record {a.signed.seq} is given twice" + f"; revision {newest} stands" * is_outdated
+        if len(a.corrections) != len(b.corrections):
+            return f"record {a.signed.seq} is given twice; revision {newest} stands"
+        return f"record {a.signed.seq} is given twice"
     if not _follows(a, b):
         return f"{names} do not join up: at least one {a.period.kind} between them is missing"
     if any(totals.minus(b.period.opening, a.period.closing).values()):
         return f"{names} do not join up: the totals moved between them"
-    return f"{names} join up" + ", though the key has changed" * (a.signed.key != b.signed.key)
+    if a.signed.key != b.signed.key:
+        return f"{names} join up, though the key has changed"
+    return f"{names} join up"
 
 
 def joints(proofs: list[Verified]) -> tuple[list[str], bool]:

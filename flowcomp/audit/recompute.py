@@ -51,12 +51,13 @@ class RunAudit:
             raise AuditError(f"run '{self._run.name}', {where}: {what}")
 
     def _read_archive(self, kind: str) -> tuple[int, Period] | None:
-        for seq, _, body in self._archives[kind]:
-            period = encoding.read_period(body)
-            self._fail(f"record {seq} ({kind})", counts.record_problem(body, period))
-            self._found.balances += period.balance is not None
-            return seq, period
-        return None
+        if (record := next(self._archives[kind], None)) is None:
+            return None
+        seq, _, body = record
+        period = encoding.read_period(body)
+        self._fail(f"record {seq} ({kind})", counts.record_problem(body, period))
+        self._found.balances += period.balance is not None
+        return seq, period
 
     def _take_archive(self, kind: str) -> tuple[int, Period]:
         upcoming = self._next[kind]

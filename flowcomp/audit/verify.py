@@ -159,7 +159,8 @@ def _verified(packed: bytes, keys: set[str]) -> Verified:
     if digest_of(heading["events"]) != signed.statement["events"]:
         raise UnsoundError("its events are not those that were signed")
     later = [_signed(one) for one in heading["corrections"][: _MOST_CORRECTIONS + 1]]
-    for key in {signed.key, *(one.key for one in later)} - keys if keys else ():
+    if keys and (others := {signed.key, *(one.key for one in later)} - keys):
+        key = min(others)
         raise UnsoundError(f"it is signed by the key {key}, which is not the one expected")
     rows = _check_readings(packed, period)
     if wrong := counts.record_problem(signed.record.body, period):

@@ -69,23 +69,25 @@ def _lines(t: dict[str, Any]) -> Iterator[str]:
     yield from (
         f"  Uncertainty of {one['label'].lower()}: {one['figure']}" for one in t["uncertainties"]
     )
-    yield from [f"  Taken as exact: {'; '.join(t['left_out'])}"] * bool(
-        t["left_out"] and t["uncertainties"]
-    )
-    yield from [f"  Extrapolation: {t['extrapolation']}"] * bool(t["extrapolation"])
+    if t["left_out"] and t["uncertainties"]:
+        yield f"  Taken as exact: {'; '.join(t['left_out'])}"
+    if t["extrapolation"]:
+        yield f"  Extrapolation: {t['extrapolation']}"
     yield from (f"  flag {one.name} {one.lasted}: {one.meaning}" for one in t["flags"])
 
 
 def _report(proof: Verified, tickets: list[dict[str, Any]], is_pinned: bool) -> Iterator[str]:
     yield from (line for one in tickets for line in _lines(one))
     zone = proof.period.terms.timezone if proof.period.terms else "UTC"
-    yield f"{len(proof.events)} event(s)" + f", the last {_LISTED_EVENTS}" * (
-        len(proof.events) > _LISTED_EVENTS
-    )
+    if len(proof.events) > _LISTED_EVENTS:
+        yield f"{len(proof.events)} event(s), the last {_LISTED_EVENTS}"
+    else:
+        yield f"{len(proof.events)} event(s)"
     for event in proof.events[-_LISTED_EVENTS:]:
         yield f"  {dates.iso(event['time_ms'], zone)} {describe_public_event(event)}"
     checked = ["its signature holds", f"its {proof.rows} rows of readings give these figures"]
-    checked += ["the counter balances"] * bool(proof.period.balance)
+    if proof.period.balance:
+        checked.append("the counter balances")
     yield f"SOUND: {', and '.join(checked)}."
     advice = "as expected" if is_pinned else "so compare that with the station's, or give --key"
     yield f"It is signed by the key {' and '.join(sorted(proof.keys))}, {advice}."

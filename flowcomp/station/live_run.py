@@ -135,7 +135,7 @@ class LiveRun:
 
     def has_failed(self, name: str) -> bool:
         """The impurities share their flags, so each one's own reading must tell."""
-        if not self.status & input_flags(name)[0]:
+        if not self.status & input_flags(name).failed:
             return False
         (low, high), (_, reading) = self.spec.inputs[name].usable, self.transmitter_in_use(name)
         return name not in IMPURITIES or not (reading and low <= reading.value <= high)

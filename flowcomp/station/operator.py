@@ -70,7 +70,7 @@ def _in_force(spec: RunSpec, state: RunState) -> dict[str, object]:
             value, unit = one.value, one.kind.value
             if one.input == DIFFERENTIAL and spec.meter.differential:
                 value, unit = spec.meter.differential.true_MPa(value) * 1000, "kPa"
-            at = " at 15 °C" * (one.input in spec.fluid.substituted_results)
+            at = " at 15 °C" if one.input in spec.fluid.substituted_results else ""
             found[f"{one.input} reading"] = f"frozen at {value:.7g} {unit}{at} until {one.ends}"
         else:
             found[f"{one.input} reading"] = f"unused until {one.ends}"

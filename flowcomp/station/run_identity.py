@@ -54,8 +54,9 @@ class RunIdentities:
     def _find_group(self, config: Config, name: str) -> LiveGroup:
         """A group is renamed if one edit gives its number to a new name."""
         wanted = config.groups[name]
-        for group in (group for group in self.groups if group.stored.name == name):
-            return group
+        for group in self.groups:
+            if group.stored.name == name:
+                return group
         for group in self.groups:
             is_leaving = not group.has_left and group.stored.name not in config.groups
             if is_leaving and group.stored.number == wanted.number:

@@ -95,7 +95,9 @@ def is_read_unlocked(path: Path) -> bool:
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
-    uri = f"{path.resolve().as_uri()}?mode=ro" + "&immutable=1" * is_read_unlocked(path)
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    if is_read_unlocked(path):
+        uri += "&immutable=1"
     connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=5)
     try:
         connection.execute("PRAGMA user_version")

@@ -119,7 +119,7 @@ class Period:
             return found
         forward = self.weighted_sums[Direction.FORWARD]
         means = forward.means
-        for total in filter(self.quantities.__contains__, UNCERTAINTY_OF):
+        for total in (name for name in UNCERTAINTY_OF if name in self.quantities):
             if (budget := budget_of(means, total)) and (amount := self.amount(total)) > 0:
                 weighed = max(by_source(forward.weights, EFFECT, total).values(), default=0.0)
                 share = self.amount(fault(total)) / amount
