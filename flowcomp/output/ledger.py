@@ -15,9 +15,9 @@ from flowcomp.metering.results import (
     BY_NAME,
     INDICATED,
     MAIN_TOTALS,
-    amount_name,
     out_of_service,
     reverse,
+    uncorrected,
     unresolved,
 )
 from flowcomp.metering.status import Mark, names
@@ -133,11 +133,11 @@ def _notes(line: Line, display: Display) -> Iterator[str]:
     if (factor := _meter_factor(line, period)) not in ("", "1"):
         yield f"meter factor {factor}"
     own, shown = line.terms.meter.quantity, display.period(period)
-    for part in (own, unresolved(own), out_of_service(own)):
+    for part in (own, uncorrected(own), unresolved(own), out_of_service(own)):
         for name in (part, reverse(part)):
             if name != own and (amount := shown.amount(name)):
-                column = display.column(amount_name(name), BY_NAME[own].unit)
-                yield f"{column} {totals.to_text(amount, 3)}"
+                label, unit = BY_NAME[name].label.lower(), display.unit(BY_NAME[name].unit)
+                yield f"{label} {totals.to_text(amount, 3)} {unit}"
     for flag, lasted_s in _flag_seconds(period).items():
         yield f"{flag} {lasted_s:.0f} s" if lasted_s >= 0.5 else flag
     yield from names(period.marks, Mark)
@@ -160,8 +160,9 @@ def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[s
     """Of lines that have the same totals."""
     terms = listed[0].line.terms
     kept = [result for result in MAIN_TOTALS if result.name in terms.quantities]
-    header = [display.column(amount_name(result.name), result.unit) for result in kept]
-    rows, amounts = [["line", "from", "to", "batch", *header]], []
+    labels = ["line", "from", "to", "batch", *(result.label.lower() for result in kept)]
+    units = ["", "", "", "", *(display.unit(result.unit) for result in kept)]
+    rows, amounts = [], []
     for line, is_stored in listed:
         period = display.period(line.as_period())
         amounts.append([_as_printed(period, result.name) for result in kept])
@@ -172,16 +173,16 @@ def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[s
         rows.append([number, *times, batch, *(totals.to_text(x, 3) for x in amounts[-1])])
     in_all = (totals.to_text(sum(column), 3) for column in zip(*amounts, strict=True))
     rows.append(["total", "", "", "", *in_all])
-    columns, texts = _fitted(rows)
+    columns, (label_row, unit_row, *texts, total) = _fitted([labels, units, *rows])
 
     def beyond(row: list[str]) -> list[str]:
         """The amounts that did not fit go under their line."""
-        return [f"{name} {text}" for name, text in zip(rows[0], row, strict=True)][columns:]
+        return [" ".join(words) for words in zip(labels, row, units, strict=True)][columns:]
 
     yield from _wrapped(title)
-    yield texts[0]
+    yield from (label_row, unit_row)
     last_date = ""
-    for (line, _), row, text in zip(listed, rows[1:], texts[1:], strict=False):
+    for (line, _), row, text in zip(listed, rows, texts, strict=False):
         start, end = (dates.local(ms, terms.timezone) for ms in (line.start_ms, line.end_ms))
         if last_date != (last_date := f"{start:%Y-%m-%d, UTC%z}"):
             yield last_date
@@ -189,7 +190,7 @@ def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[s
         until = [f"until {end:%Y-%m-%d}"] if is_long else []
         yield text
         yield from _wrapped("; ".join([*beyond(row), *until, *_notes(line, display)]), _INDENT)
-    yield texts[-1]
+    yield total
     yield from _wrapped("; ".join(beyond(rows[-1])), _INDENT)
 
 
