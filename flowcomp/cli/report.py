@@ -24,7 +24,13 @@ from flowcomp.output.period_table import missing_amounts, write_table
 from flowcomp.output.template import render
 from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.listing import closed_periods, ledger_lines, open_periods, units_of
+from flowcomp.store.listing import (
+    closed_periods,
+    ledger_lines,
+    ledger_notes,
+    open_periods,
+    units_of,
+)
 from flowcomp.store.reader import LogReader, read_log
 
 
@@ -71,8 +77,8 @@ def _ledger_lines(
         members = ", ".join(member.name for member in runs[0].spec.terms.members)
         raise InputError(f"a group has no lines of its own; list those of its runs: {members}")
     for run in (run for run in runs if not run.spec.group):
-        if run.state.rows and not run.state.ledger:
-            common.note(f"note: {run.name} has no lines, as an older release kept all its periods")
+        for lack in ledger_notes(log, run, *span):
+            common.note(f"warning: {run.name}: {lack}")
         listed = ledger_lines(log, run, *span, with_open)
         yield run.name, (one for one in listed if batch in (None, one.line.heading.batch))
 

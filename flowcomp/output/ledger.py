@@ -75,6 +75,17 @@ def _flag_seconds(period: Period) -> dict[str, float]:
     return {flag: period.sums.get(lasting(flag), 0.0) for flag in names(period.status)}
 
 
+def missing_between(before: Line, after: Line) -> str:
+    """As after a restore, whose totals went on beyond the lines of the copy."""
+    own, zone = after.terms.meter.quantity, after.terms.timezone
+    amount = totals.to_text(after.opening.get(own, 0) - before.closing.get(own, 0), 3)
+    start, end = (dates.iso(time_ms, zone) for time_ms in (before.end_ms, after.start_ms))
+    return (
+        f"lines {before.number + 1} to {after.number - 1} are not in this log. They held {amount} "
+        f"{BY_NAME[own].unit}, from {start} to {end}, by which their periods exceed what is listed"
+    )
+
+
 def csv_header() -> str:
     return csv_line(COLUMNS)
 
@@ -82,7 +93,8 @@ def csv_header() -> str:
 def csv_row(run: str, listed: ListedLine) -> str:
     """Its columns mean what a period's do, so that a period is the sum of its lines in each."""
     line, period = listed.line, listed.line.as_period()
-    found = periods.figures(period, run, line.terms.timezone)
+    zone = line.terms.timezone
+    found = periods.figures(period, run, zone)
     if (
         line.heading.kind == "brought_forward"
         and period.quantities
@@ -96,7 +108,7 @@ def csv_row(run: str, listed: ListedLine) -> str:
     found |= {
         "line": str(line.number) if listed.is_stored else "",
         "kind": line.heading.kind,
-        "hour": dates.iso(line.due[0], line.terms.timezone) if line.due else "",
+        "hour": "" if line.hour_start_ms is None else dates.iso(line.hour_start_ms, zone),
         "settings": line.heading.settings,
         "case": str(line.heading.case or ""),
         "k_factor": _k_factor(line),
@@ -187,7 +199,10 @@ def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[s
         if last_date != (last_date := f"{start:%Y-%m-%d, UTC%z}"):
             yield last_date
         is_long = line.end_ms - line.start_ms > dates.HOUR_MS and start.date() != end.date()
-        until = [f"until {end:%Y-%m-%d}"] if is_long else []
+        has_other_offset = start.utcoffset() != end.utcoffset()
+        until = (
+            [f"until {end:%Y-%m-%d %H:%M:%S}, UTC{end:%z}"] if is_long or has_other_offset else []
+        )
         yield text
         yield from _wrapped("; ".join([*beyond(row), *until, *_notes(line, display)]), _INDENT)
     yield total

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from flowcomp.common import dates
 from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.config.loader import units_in
 from flowcomp.metering.ledger.revisions import Corrected, Listed, Revision, group_revisions
 from flowcomp.metering.periods import groups
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import open_lines
-from flowcomp.output.ledger import ListedLine
+from flowcomp.output.ledger import ListedLine, missing_between
 from flowcomp.store.contents import Correction, StoredRun
 from flowcomp.store.reader import LogReader
 
@@ -73,6 +74,19 @@ def ledger_lines(
     for line in open_lines(run.state) if with_open else ():
         if line.filed_ms < to_ms and (line.filed_ms >= from_ms or line.end_ms > from_ms):
             yield ListedLine(line, is_stored=False)
+
+
+def ledger_notes(log: LogReader, run: StoredRun, from_ms: int, to_ms: int) -> Iterator[str]:
+    """What a listing of that time would lack."""
+    older = log.periods_before_the_ledger(run.id)
+    if run.state.rows and not run.state.ledger:
+        yield "it has no lines, as an older release kept all its periods"
+    elif older is not None and from_ms < older:
+        until = dates.iso(older, run.spec.timezone)
+        yield f"periods that had closed by {until} are an older release's, and have no lines"
+    for before, after in log.lines_around_gaps(run.id, open_lines(run.state)[:1]):
+        if before.end_ms < to_ms and after.end_ms >= from_ms:
+            yield missing_between(before, after)
 
 
 def units_of(log: LogReader) -> dict[str, str]:

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from itertools import groupby, islice
+from itertools import groupby, islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -281,6 +281,29 @@ class LogReader:
             (encoding.LINE, run, to_ms, from_ms, from_ms),
         )
         return ((seq, encoding.read_line(body)) for seq, body in rows)
+
+    def lines_around_gaps(self, run: int, unstored: list[Line]) -> Iterator[tuple[Line, Line]]:
+        """Where the numbers skip. `unstored` may have the line that would be stored next."""
+        query = "SELECT json_extract(body, '$.number'), seq FROM records WHERE kind = ? AND run = ?"
+        seq_of = dict(self.sql.execute(f"{query} ORDER BY seq", (encoding.LINE, run)).fetchall())
+
+        def line(number: int) -> Line:
+            found = self.record_at(seq_of[number]) if number in seq_of else None
+            return encoding.read_line(found.record.body) if found else unstored[0]
+
+        for before, after in pairwise([*seq_of, *(one.number for one in unstored)]):
+            if after > before + 1:
+                yield line(before), line(after)
+
+    def periods_before_the_ledger(self, run: int) -> int | None:
+        """When the last of the run's periods ended that were logged before its first line."""
+        (end_ms,) = self.sql.execute(
+            "SELECT max(json_extract(body, '$.end_ms')) FROM records WHERE run = :run"
+            " AND kind IN ('hour', 'day', 'batch') AND seq < (SELECT min(seq) FROM records"
+            " WHERE kind = :line AND run = :run)",
+            {"run": run, "line": encoding.LINE},
+        ).fetchone()
+        return None if end_ms is None else int(end_ms)
 
     def period_at(self, seq: int) -> tuple[str, Period]:
         row = self.sql.execute("SELECT hash, body FROM records WHERE seq = ?", (seq,)).fetchone()

@@ -99,7 +99,7 @@ _SETTINGS: _Table = {
 }
 _CHAIN: _Table = {
     Line: (
-        "number", "heading", "start_ms", "end_ms", "due", "opening", "closing",
+        "number", "heading", "start_ms", "end_ms", "due", "hour_start_ms", "opening", "closing",
         Key("exact_sums", "sums"), "status", "marks", "terms",
     ),
     Heading: ("kind", "batch", "settings", "groups", "case", "is_from_release_1"),

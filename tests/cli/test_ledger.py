@@ -8,7 +8,8 @@ import pytest
 
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from tests.bench import SkidBench
-from tests.releases import release_2
+from tests.releases import play_today_2, release_2, release_2_itself
+from tests.releases.story import BATCH_END, Line, Story
 from tests.rig import oil_run, table
 
 RUN = oil_run(counter=True, max_flow="500 m3/h", max_gap="2 min", meter_factor=1.002)
@@ -86,3 +87,54 @@ def test_what_has_no_lines_is_told_so(cli, db, tmp_path):
     assert "text or CSV" in cli("report", db, "--ledger", "--format", "html", exits=2).stderr
     old = release_2.unpack(tmp_path) / "station.db"
     assert "an older release" in cli("report", old, "--ledger").stderr
+
+
+async def test_lines_that_a_restore_has_lost_are_named_with_their_amount(cli, tmp_path):
+    """1 m3 passes each second."""
+    bench = SkidBench(tmp_path)
+    for part in range(3):
+        for _ in range(5):
+            bench.cycle()
+        await bench.enter(BatchEnd())
+        bench.cycle()
+        await bench.station.log.flush()
+        if part == 0:
+            cli("backup", bench.db, tmp_path / "copy.db")
+    await bench.close()
+    (tmp_path / "copy.db").replace(bench.db)
+    bench = SkidBench(tmp_path, bench.machine)
+    bench.cycle()
+    await bench.close()
+    for options in ([], ["--number", 4, "--format", "csv"]):
+        warning = cli("report", bench.db, "--ledger", *options).stderr
+        assert "lines 2 to 3 are not in this log. They held 12.000 m3" in warning
+
+
+async def test_an_hour_that_is_split_names_each_of_its_records(cli, tmp_path):
+    bench = SkidBench(tmp_path)
+    for base in ("20 degC", "15 degC", "20 degC"):
+        bench.reload(bench.config(runs={"oil": oil_run(base_temperature=base)}))
+        await bench.run(5)
+    await bench.close()
+    hours = table(cli("report", bench.db, "--format", "csv", "--open").stdout)
+    assert [line["hour"] for line in lines(cli, bench.db, "--open")] == [h["time"] for h in hours]
+
+
+def test_what_is_brought_forward_has_only_the_flags_of_its_own_time(cli, tmp_path):
+    """Its counter fell silent in the open hour. Batch 1 closed before the upgrade."""
+    usual = {"t": 20, "p": 1, "rho": 850}
+    story = Story([Line("oil", 1, "crude-oil", "pulses", usual, max_flow="200 m3/h")])
+    story.cycles(15, seconds=240)
+    story.add("entry", 1000 + BATCH_END, [1])
+    story.cycles(12, seconds=240)
+    story.cycles(1, q=None)
+    story.restart("stop", 60)
+    upgrade = len(story.steps) - 1
+    story.cycles(2)
+    story.add("stop")
+    release_2_itself.play({tmp_path: story.steps[:upgrade]})
+    asyncio.run(play_today_2.play(tmp_path, story.steps, upgrade))
+    found = lines(cli, tmp_path / "station.db")
+    assert {line["kind"] for line in found} == {"brought_forward"}
+    assert ["flow_failed" in line["status_text"] for line in found] == [False, True]
+    assert "are an older release's" in cli("report", tmp_path / "station.db", "--ledger").stderr

@@ -10,11 +10,14 @@ from typing import NamedTuple
 from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.line import Heading, Line, Stretch
 from flowcomp.metering.ledger.open_lines import NOTHING, End, Ledger, LineKeeper, OpenLine
+from flowcomp.metering.ledger.sums import ONE, lasting
 from flowcomp.metering.ledger.totals import minus
 from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
 from flowcomp.metering.settings.run_settings import Terms
+from flowcomp.metering.status import Status, names
 
 _BEFORE_THE_BATCH, _IN_THE_BATCH = 1, 2  # the keys of the two lines that the open hour may have
+_1_MS = ONE // 1000  # less is the rounding of the floats that release 2 kept
 
 
 class BroughtForward(NamedTuple):
@@ -24,9 +27,13 @@ class BroughtForward(NamedTuple):
 
 
 def _less(whole: Stretch, part: Stretch) -> Stretch:
-    """With the flags of the whole, as nothing says when each was raised."""
+    """A flag that the part has too stays only if it lasted longer in the whole."""
     amounts, sums = minus(whole.amounts, part.amounts), minus(whole.sums, part.sums)
-    return replace(whole, amounts=amounts, sums=sums)
+    longer = sum(
+        flag for flag in Status(whole.status) if sums.get(lasting(names(flag)[0]), 0) > _1_MS
+    )
+    status, marks = whole.status & ~part.status | longer, whole.marks & ~part.marks
+    return replace(whole, amounts=amounts, sums=sums, status=int(status), marks=marks)
 
 
 def _backlog_by_line(periods: OpenPeriods) -> tuple[Stretch, ...]:
@@ -63,17 +70,15 @@ def bring_forward(periods: OpenPeriods, terms: Terms, last_ms: int) -> BroughtFo
         if later := next(iter(by_start[place + 1 :]), None):
             content = _less(content, later.content)
             end = End(min(later.start_ms, last_ms), later.opening.get(PENDING, 0), terms)
-            if later.start_ms == period.start_ms and not any(content.amounts.values()):
-                content = replace(content, status=0, marks=0)  # the next line has those flags
         lines.append(replace(line, content=NOTHING.taking(content), end=end))
 
     first, in_the_hour = by_start[0], by_start.index(hour)
     keeper = LineKeeper(Ledger(until_ms=first.start_ms, totals=first.opening))
-    stored = [
-        done
-        for line in lines[:in_the_hour]
-        if line.end
-        for done in keeper.store(line, line.end, None)
-    ]
+    stored: list[Line] = []
+    for line in lines[:in_the_hour]:
+        assert line.end
+        if line.content == NOTHING and not stored:  # as before the run began
+            keeper.start_at(line.end.time_ms)
+        stored += keeper.store(line, line.end, None)
     ledger = replace(keeper.ledger, lines=tuple(lines[in_the_hour:]), last_key=_IN_THE_BATCH)
     return BroughtForward(ledger, replace(periods, backlog=backlog), stored)

@@ -91,6 +91,7 @@ class Line:
     start_ms: int
     end_ms: int
     due: tuple[int, int] | None  # the whole hour that holds it, unless none does
+    hour_start_ms: int | None  # of that hour's record: later, where a change of terms split it
     opening: Totals  # the running totals, with a counter's tallies
     closing: Totals
     sums: Sums

@@ -47,8 +47,13 @@ class Ledger:
     last_key: int = 0
 
 
+class Hour(NamedTuple):
+    start_ms: int
+    due: tuple[int, int] | None  # the whole of it
+
+
 class HourEnd(NamedTuple):
-    due: tuple[int, int]  # the whole hour
+    hour: Hour
     end: End
     keys_waiting: set[int]  # of the lines that have more for a later hour
     is_last: bool  # the next hour does not follow on it, so it has taken all that waited
@@ -123,7 +128,7 @@ class LineKeeper:
             )
         )
 
-    def store(self, line: OpenLine, end: End, due: tuple[int, int] | None) -> list[Line]:
+    def store(self, line: OpenLine, end: End, hour: Hour | None) -> list[Line]:
         """As the next line, unless it has no time and holds nothing."""
         ledger, content = self.ledger, line.content
         end_ms = max(end.time_ms, ledger.until_ms)
@@ -139,7 +144,8 @@ class LineKeeper:
             heading=line.heading,
             start_ms=ledger.until_ms,
             end_ms=end_ms,
-            due=due,
+            due=hour.due if hour else None,
+            hour_start_ms=hour.start_ms if hour else None,
             opening=ledger.totals,
             closing=closing,
             sums=content.sums,
@@ -149,26 +155,26 @@ class LineKeeper:
         )
         return [stored]
 
-    def store_oldest(self, due: tuple[int, int] | None) -> list[Line]:
+    def store_oldest(self, hour: Hour | None) -> list[Line]:
         """It has ended, and nothing more can come for it."""
         oldest, *others = self.ledger.lines
         assert oldest.end
         self._set(*others)
-        return self.store(oldest, oldest.end, due)
+        return self.store(oldest, oldest.end, hour)
 
-    def close_hour(self, hour: HourEnd) -> list[Line]:
+    def close_hour(self, closing: HourEnd) -> list[Line]:
         """Store each line's part of the hour. Those that go on begin the next hour empty."""
         stored, going_on, lines = [], [], self.ledger.lines
         for line in lines:
-            end = line.end or hour.end
-            is_over = line.end is not None and end.time_ms <= hour.end.time_ms
+            end = line.end or closing.end
+            is_over = line.end is not None and end.time_ms <= closing.end.time_ms
             if is_over and line is not lines[-1]:
-                stored += self.store(line, end, hour.due)
+                stored += self.store(line, end, closing.hour)
                 line = replace(line, end=replace(end, pending=None))
             else:
-                stored += self.store(line, replace(hour.end, terms=end.terms), hour.due)
-            has_more = not is_over or line.key in hour.keys_waiting
-            if line.end is None or (has_more and not hour.is_last):
+                stored += self.store(line, replace(closing.end, terms=end.terms), closing.hour)
+            has_more = not is_over or line.key in closing.keys_waiting
+            if line.end is None or (has_more and not closing.is_last):
                 going_on.append(replace(line, content=NOTHING))
         self._set(*going_on)
         return stored

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from flowcomp.common.dates import EARLIEST_MS, HOUR_MS
 from flowcomp.metering.ledger.counter_balance import with_pending
 from flowcomp.metering.ledger.line import Closed, Stretch
-from flowcomp.metering.ledger.open_lines import End, HourEnd, LineKeeper
+from flowcomp.metering.ledger.open_lines import End, Hour, HourEnd, LineKeeper
 from flowcomp.metering.ledger.sums import GAP_S, as_floats, exact, lasting
 from flowcomp.metering.ledger.totals import Totals, plus
 from flowcomp.metering.periods.calendar import Bounds
@@ -223,7 +223,7 @@ class PeriodKeeper:
             if line.end is None or max([line.end.time_ms, *(s.to_ms for s in own)]) > hour.end_ms:
                 return
             self._post_to_the_hour(own, (one for one in backlog if one.line != line.key))
-            self.closed += self.lines.store_oldest(hour.due)
+            self.closed += self.lines.store_oldest(Hour(hour.start_ms, hour.due))
 
     def _close_hour(
         self, end_ms: int, pending: int, row: int, last_ms: int | None = None
@@ -241,10 +241,11 @@ class PeriodKeeper:
                 rest.append(beyond)
         self._post_to_the_hour(inside, rest)
         hour = self.open_periods.hour
-        assert hour.due
         end = End(end_ms if last_ms is None else min(last_ms, end_ms), pending, self.terms)
         keys_waiting, is_last = {stretch.line for stretch in rest}, last_ms is not None
-        self.closed += self.lines.close_hour(HourEnd(hour.due, end, keys_waiting, is_last))
+        self.closed += self.lines.close_hour(
+            HourEnd(Hour(hour.start_ms, hour.due), end, keys_waiting, is_last)
+        )
         record = replace(hour, end_ms=end_ms).record("hour", self.terms, pending, row)
         self.closed.append(record)
         day = self.open_periods.day
