@@ -20,6 +20,10 @@ class OutOfRangeError(InputError):
     """A state lies outside the range in which the standard gives a result."""
 
 
+class NotOurProofError(InputError):
+    """A file is no proof, or is one that only a later release can check."""
+
+
 class JobError(Exception):
     """The input was sound but the job could not be done. Exit status 1."""
 

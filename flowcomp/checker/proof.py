@@ -1,0 +1,323 @@
+"""Applies every law to one period's evidence, and says how each of its amounts is known."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from flowcomp.checker import formulas, laws, sums
+from flowcomp.checker.changes import Change, changes
+from flowcomp.checker.check import WINDOW_ROWS, Division, Findings, check_lines, check_period
+from flowcomp.checker.evidence import (
+    CLOCK_STEP,
+    CLOCK_UNSET,
+    DIRECTIONS,
+    FORWARD,
+    ONE,
+    RESTART,
+    REVERSE,
+    BreachError,
+    Line,
+    Rows,
+    SettingsFrom,
+    line_of,
+    period_of,
+)
+from flowcomp.checker.settings import Settings
+from flowcomp.checker.signatures import SignedRecord
+from flowcomp.errors import NotOurProofError
+
+KINDS = ("hour", "day", "batch")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All of it has been found to be signed."""
+
+    record: SignedRecord
+    corrections: Sequence[SignedRecord]
+    events: Sequence[Mapping[str, Any]]
+    lines: Sequence[str] | None = None  # their bodies. A proof of format 1 has none
+    rows: Rows | None = None  # a group has none
+    members: Sequence["Checked"] = ()
+
+
+class Figures(NamedTuple):
+    """Of the original, or of a revision."""
+
+    period: Line
+    divisions: dict[str, Division]
+    is_by_its_readings: bool = True  # an audit may find them pruned
+
+
+@dataclass(frozen=True)
+class Checked:
+    record: SignedRecord
+    corrections: Sequence[SignedRecord]
+    events: Sequence[Mapping[str, Any]]
+    figures: list[Figures]  # the original's first. The last are in force
+    lines: Sequence[Line] = ()
+    rows: int = 0
+    changes: Sequence[Change] = ()
+    members: Sequence["Checked"] = ()
+
+    @property
+    def period(self) -> Line:
+        return self.figures[0].period
+
+    @property
+    def lines_or_whole(self) -> Sequence[Line]:
+        """Its lines, or else the period as one."""
+        is_whole = self.lines and not laws.may_lack_lines(self.period, self.lines)
+        return self.lines if is_whole else [self.period]
+
+    @property
+    def keys(self) -> set[str]:
+        own = {one.key for one in (self.record, *self.corrections)}
+        return own.union(*(member.keys for member in self.members))
+
+
+def _rows_reach(period: Line, rows: Rows) -> None:
+    """A part of Complete. A run's very first row may come after its first hour began."""
+    is_odd = bool((rows.marks & (CLOCK_STEP | CLOCK_UNSET)).any() or period.marks & CLOCK_STEP)
+    if rows.first_row > 0 and rows.time_ms.min() > period.start_ms:
+        raise BreachError(
+            "Complete", period.name, "its readings begin too late: a part of it has none"
+        )
+    if rows.time_ms.max() < period.end_ms - 1 and not is_odd:
+        raise BreachError(
+            "Complete", period.name, "its readings end too soon: a part of it has none"
+        )
+
+
+def _in_force(period: Line, rows: Rows) -> list[tuple[int, Settings]]:
+    """The settings of the period's own rows, each with the time from which it held."""
+    is_odd, found = bool((rows.marks & (CLOCK_STEP | CLOCK_UNSET)).any()), []
+    for part, settings in rows.parts():
+        time_ms = rows.time_ms[part]
+        if period.kind == "batch":
+            is_its_own = settings["entries"]["batch"] == period.batch
+        else:
+            is_its_own = bool(((time_ms > period.start_ms) & (time_ms <= period.end_ms)).any())
+            is_its_own &= not is_odd or _has_the_basis_of(period, settings)
+        if is_its_own:
+            found.append((int(time_ms[0]), settings))
+    return found
+
+
+def _has_the_basis_of(period: Line, settings: Settings) -> bool:
+    ours = sums.terms_of(settings)
+    return all(ours[name] == period.terms[name] for name in sums.BASIS)
+
+
+def _lines_cover(period: Line, lines: Sequence[Line], rows: Rows) -> None:
+    """A part of Complete. A run that began within the period has no lines before that."""
+    marks = (period.marks, int(rows.marks[-1]), *(line.marks for line in lines))
+    is_odd = any(one & (CLOCK_STEP | CLOCK_UNSET) for one in marks)
+    timed = [line for line in lines if line.start_ms < line.end_ms]
+    if timed and not is_odd:
+        first, last = timed[0], timed[-1]
+        place = first.from_row - rows.first_row
+        begins_the_run = first.from_row == 0 or (
+            0 <= place < len(rows) and rows.marks[place] & RESTART
+        )
+        is_late = first.start_ms > period.start_ms and not begins_the_run
+        if first.start_ms < period.start_ms or is_late or last.end_ms != period.end_ms:
+            times = f"{first.body['start']} to {last.body['end']}"
+            raise BreachError("Complete", period.name, f"its lines cover {times}")
+    if lines and period.kind != "batch" and lines[0].opening != period.opening:
+        raise BreachError("Complete", period.name, "it does not open as its first line does")
+
+
+def _check_by_lines(period: Line, lines: list[Line], rows: Rows, evidence: Evidence) -> Findings:
+    known = {settings.key: settings for _, settings in rows.changes}
+    laws.complete(lines, are_all=period.kind != "batch")
+    if laws.may_lack_lines(period, lines):
+        sums.no_more_than(period, sums.LineSum(lines))
+    else:
+        _lines_cover(period, lines, rows)
+        sums.summed(period, sums.LineSum(lines))
+    for line in lines:
+        if period.kind == "batch" and line.batch != period.batch:
+            raise BreachError("Complete", line.name, f"it is of batch {line.batch}")
+        if line.kind not in ("metered", "settled"):
+            raise BreachError("Complete", line.name, "it is neither metered nor settled")
+        sums.times_are_as_printed(line)
+        laws.balanced(line)
+        if line.settings not in known:
+            raise BreachError("Summed", line.name, "no row has its settings")
+        sums.terms_are_its_settings(line, [known[line.settings]])
+        laws.settled_as_entered(line, known[line.settings])
+    laws.declared(lines, {str(event.get("settings")) for event in evidence.events})
+    found = Findings()
+    starts = range(0, len(rows), WINDOW_ROWS // 4)
+    blocks = (rows.between(start, start + WINDOW_ROWS // 4) for start in starts)
+    check_lines(blocks, lines, found, is_whole=True, has_every_batch=period.kind != "batch")
+    if found.lines != sum(line.kind == "metered" and bool(line.quantities) for line in lines):
+        raise BreachError("Complete", period.name, "some of its lines have no readings")
+    return found
+
+
+def check_correction(original: Line, correction: Mapping[str, Any], rows: Rows | None) -> Figures:
+    """The revised record follows from the same rows under the corrected settings, or is typed."""
+    adjustment = correction["amendment"]
+    revised = period_of(
+        correction["period"], f"revision {correction['revision']} of {original.name}"
+    )
+    for name in (
+        "kind",
+        "start_ms",
+        "end_ms",
+        "start",
+        "end",
+        "batch",
+        "terms",
+        "basis",
+        "quantities",
+        "balance",
+    ):
+        if revised.body.get(name) != original.body.get(name):
+            raise BreachError("Summed", revised.name, f"its {name} is not the original's")
+    laws.balanced(revised)
+    typed = {FORWARD: adjustment["amount"], REVERSE: adjustment["reverse_amount"]}
+    for direction, (name, wanted) in ((way, given) for way, given in typed.items() if given):
+        if not math.isclose(figure := revised.amount(direction + name) / ONE, wanted, abs_tol=1e-9):
+            raise BreachError(
+                "Bounded", revised.name, f"{name} is {figure}, but {wanted} was typed"
+            )
+    if rows is None:
+        needs_readings = any(adjustment[key] for key in ("values", "composition", "meter_factor"))
+        return Figures(revised, {}, is_by_its_readings=not needs_readings)
+    if not revised.terms:  # release 1 kept none
+        *_, (_, settings) = (
+            one for one in rows.changes if one.place == 0 or one.settings["rules"] == 1
+        )
+        revised = replace(revised, terms=sums.terms_of(settings))
+    corrected = [
+        SettingsFrom(
+            place,
+            one.corrected(adjustment)
+            if not original.terms or _is_corrected(original, one)
+            else one,
+        )
+        for place, one in rows.changes
+    ]
+    found = Findings()
+    check_period(
+        revised, replace(rows, changes=corrected), found, [way for way in DIRECTIONS if typed[way]]
+    )
+    return Figures(revised, found.divisions)
+
+
+def _is_corrected(period: Line, settings: Settings) -> bool:
+    ours = sums.terms_of(settings)
+    return all(ours[name] == period.terms[name] for name in ("fluid", "product", "quantities"))
+
+
+def _check_run(period: Line, evidence: Evidence, rows: Rows) -> Checked:
+    every = [settings for _, settings in rows.changes]
+    if unknown := [settings for settings in every if not formulas.is_known(settings)]:
+        name = unknown[0]["fluid"]["name"]
+        raise NotOurProofError(f"the checker has no formula for {name!r:.40}; upgrade flowcomp")
+    _rows_reach(period, rows)
+    laws.balanced(period)
+    in_force = _in_force(period, rows)
+    sums.terms_are_its_settings(period, [settings for _, settings in in_force], every)
+    lines = [line_of(json.loads(body)) for body in evidence.lines or ()]
+    found = _check_by_lines(period, lines, rows, evidence) if evidence.lines is not None else None
+    if found is None or laws.may_lack_lines(period, lines):
+        check_period(period, rows, found := Findings())
+    figures = [Figures(period, found.divisions)]
+    for number, correction in enumerate(evidence.corrections, 1):
+        is_its_own = correction.body.get("corrected_hash") == evidence.record.hash
+        if (
+            correction.kind != "correction"
+            or not is_its_own
+            or correction.body["revision"] != number
+        ):
+            what = "it is of another record, or one before it is missing"
+            raise BreachError("Signed", f"correction {number}", what)
+        figures.append(check_correction(period, correction.body, rows))
+    told = changes(in_force, evidence.events)
+    return Checked(
+        evidence.record, evidence.corrections, evidence.events, figures, lines, len(rows), told
+    )
+
+
+def _share_of(member: Checked, taken: Sequence[Line], name: str) -> Division:
+    """Where a group has only a part of a member's period: the most that can be in that part."""
+    division, own = (
+        member.figures[0].divisions.get(name, Division()),
+        set(map(id, member.lines_or_whole)),
+    )
+    amount = sum(line.amount(name) for line in taken if id(line) in own) / ONE
+    return Division(
+        min(division.estimated, amount), division.could_be_off, min(division.declared, amount)
+    )
+
+
+def _has_all_of(member: Checked, taken: Sequence[Line]) -> bool:
+    """Only then does a revision of that period revise the group."""
+    left_out = set(map(id, member.lines_or_whole)) - set(map(id, taken))
+    lines = (line for line in member.lines_or_whole if id(line) in left_out)
+    return not any(
+        line.amount(way + name) for line in lines for way in DIRECTIONS for name in line.quantities
+    )
+
+
+def _check_group(period: Line, evidence: Evidence) -> Checked:
+    sums.summed_group(period)
+    found, in_force, revised = Findings(), Findings(), dict(period.closing)
+    if {one.record.run for one in evidence.members} - {
+        p["member"]["run"] for p in period.body["parts"]
+    }:
+        raise BreachError("Summed", period.name, "it holds a proof of a run that is not its member")
+    for part in period.body["parts"]:
+        proofs = [one for one in evidence.members if one.record.run == part["member"]["run"]]
+        lines = [line for one in proofs for line in one.lines_or_whole]
+        own = sums.lines_of_a_part(period, part, lines)
+        for line in own or ():
+            is_within = period.start_ms <= line.end_ms and line.start_ms <= period.end_ms
+            if not (
+                is_within
+                or period.marks & (CLOCK_STEP | CLOCK_UNSET)
+                or line.start_ms == line.end_ms
+            ):
+                raise BreachError("Summed", period.name, f"it has flow from {line.body['start']}")
+        for name in (direction + total for direction in DIRECTIONS for total in period.quantities):
+            if own is None:  # no lines bear it out
+                amount = (part["closing"].get(name, 0) - part["opening"].get(name, 0)) / ONE
+                found.add(name, Division(abs(amount), math.inf))
+                in_force.add(name, Division(abs(amount), math.inf))
+            for member in proofs if own else ():
+                share = _share_of(member, own or (), name)
+                found.add(name, share)
+                last, is_whole = member.figures[-1], _has_all_of(member, own or ())
+                in_force.add(name, last.divisions.get(name, Division()) if is_whole else share)
+                if is_whole and (moved := last.period.amount(name) - member.period.amount(name)):
+                    revised[name] = revised.get(name, 0) + part["member"]["sign"] * moved
+    told = [
+        change._replace(member=member.record.body["run"])
+        for member in evidence.members
+        for change in member.changes
+        if period.start_ms < change.time_ms <= period.end_ms
+    ]
+    figures = [Figures(period, found.divisions)]
+    if revised != period.closing:
+        figures.append(Figures(replace(period, closing=revised), in_force.divisions))
+    rows = sum(member.rows for member in evidence.members)
+    return Checked(evidence.record, (), evidence.events, figures, (), rows, told, evidence.members)
+
+
+def check_proof(evidence: Evidence) -> Checked:
+    record = evidence.record
+    if record.kind not in KINDS or record.kind != record.body["kind"]:
+        raise BreachError("Signed", "its record", "what is signed is no hour, day or batch")
+    period = period_of(record.body)
+    sums.times_are_as_printed(period)
+    if evidence.rows is None:
+        return _check_group(period, evidence)
+    if period.body["parts"] or period.body["begun_by_release_1"]:
+        raise BreachError("Summed", period.name, "it is no record that a run's readings can prove")
+    return _check_run(period, evidence, evidence.rows)
