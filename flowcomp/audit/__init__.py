@@ -1,1 +1,1 @@
-"""Proves a log: its hash chain, then every result from the raw readings."""
+"""Brings a log, or a proof, before the checker. It also makes proofs."""

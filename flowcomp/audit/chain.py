@@ -5,13 +5,14 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from flowcomp.checker.signatures import fingerprint_of, signed_statement
 from flowcomp.errors import JobError
 from flowcomp.output.events import describe_event
+from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS
 from flowcomp.store.encoding import Record
-from flowcomp.store.keys import fingerprint_of
 from flowcomp.store.reader import LogReader
-from flowcomp.store.signatures import SIGNATURE, signed_statement
+from flowcomp.store.signatures import SIGNATURE, SIGNED_KINDS
 
 _BREAKS = ("records_lost", "totals_interrupted", "log_replaced", "chain_cut")
 
@@ -31,6 +32,7 @@ class Findings:
     corrections: int = 0
     keys: Counter[str] = field(default_factory=Counter)  # and how many records each has signed
     false_signature: int = 0  # told last, since a changed figure says more
+    missing_signature: int = 0
     notes: list[str] = field(default_factory=list)
     unexplained: list[str] = field(default_factory=list)  # amounts that no readings bear out
     fingerprints: set[str] = field(default_factory=set)  # of the code that wrote the log
@@ -51,6 +53,10 @@ class Vouched:
     entered: dict[int, str] = field(default_factory=dict)
     seal: dict[str, Any] | None = None
     digests: dict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
+    # By run: each block's digest by its first row, and the settings that its events put in force.
+    blocks: dict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
+    announced: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
+    signs: bool = False  # a release that signs has written the log, from here on
 
 
 def _check_start(vouched: Vouched, seq: int, found: dict[str, str]) -> None:
@@ -67,6 +73,9 @@ def _take_event(vouched: Vouched, found: Findings, seq: int, run: int, body: Any
     name = body.pop("event")
     vouched.documents.update(body[key] for key in ("settings", "config") if key in body)
     vouched.documents.update(body.get("documents", ()))
+    if "settings" in body:
+        vouched.announced[run].add(body["settings"])
+    vouched.signs |= name in ("key_made", "key_replaced") or "found" in body
     if name == "start":
         found.fingerprints.add(body["fingerprint"])
         _check_start(vouched, seq, body.get("found", {}))
@@ -102,12 +111,16 @@ def _take(vouched: Vouched, found: Findings, seq: int, record: Record) -> None:
     if record.kind == "event":
         _take_event(vouched, found, seq, record.run or 0, json.loads(record.body))
     elif record.kind == "seal":
+        vouched.signs = True
         vouched.seal = json.loads(record.body)
         for id, run in vouched.seal["runs"].items() if vouched.seal else ():
             _take_name(vouched, seq, int(id), run["name"])
             vouched.runs.add(int(id))
             vouched.documents.add(run["settings"])
             vouched.digests[int(id)][run["rows"]] = run["readings"]
+    elif record.kind == encoding.READINGS:
+        block = json.loads(record.body)
+        vouched.blocks[record.run or 0][block["first_row"]] = block["sha256"]
     elif record.run and record.run not in vouched.names and not vouched.breaks:
         vouched.names[record.run] = json.loads(record.body)["run"]
 
@@ -120,22 +133,31 @@ def _check_signature(found: Findings, record: Record, seq: int) -> None:
         found.keys[fingerprint_of(bytes.fromhex(body["key"]))] += 1
 
 
+def _needs_a_signature(record: Record, vouched: Vouched) -> bool:
+    """Only release 1 signed nothing, and its periods have a form of their own."""
+    return record.kind in SIGNED_KINDS and (vouched.signs or '"totalled":' not in record.body)
+
+
 def check_chain(log: LogReader, known_head: str | None) -> tuple[Findings, Vouched]:
     found, vouched, seen_head = Findings(), Vouched(), False
-    query = "SELECT seq, kind, run, time_ms, body, hash FROM records ORDER BY seq"
-    for seq, *fields, hash in log.sql.execute(query):
-        record = Record(*fields)
+    needs_a_signature = False
+    for seq, hash, record in log.chain(-(2**62)):
         if seq != found.records + 1:
             raise AuditError(f"record {found.records + 1} is missing from the chain")
         if record.link(seq, found.head) != hash or record.run == 0:
             raise AuditError(f"record {seq} ({record.kind}) has been changed: {record.body!s:.200}")
         if record.kind == SIGNATURE:
             _check_signature(found, record, seq)
+        elif needs_a_signature:
+            found.missing_signature = found.missing_signature or found.records
+        needs_a_signature = _needs_a_signature(record, vouched)
         found.records, found.head = seq, hash
         seen_head |= hash.startswith(known_head or "")
         if record.run:
             vouched.runs.add(record.run)
         _take(vouched, found, seq, record)
+    if needs_a_signature:
+        found.missing_signature = found.missing_signature or found.records
     if (log.setting("head") or [0, GENESIS]) != [found.records, found.head]:
         raise AuditError(f"record {found.records + 1} is missing from the end of the chain")
     if known_head and not seen_head:

@@ -1,199 +1,158 @@
-"""Checks a proof, with nothing but the file: signatures, digests, the sums, the counter."""
+"""Reads a proof of either format, and brings it before the checker."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import BinaryIO
 
 import numpy as np
 
-from flowcomp.audit import compare, counts, proof_file
-from flowcomp.audit.corrections import Stretch, recompute
-from flowcomp.audit.proof_file import UnsoundError
-from flowcomp.audit.zones import is_plausible
-from flowcomp.common import dates
-from flowcomp.errors import InputError, JobError
-from flowcomp.metering.ledger import totals
-from flowcomp.metering.ledger.adjustment import Adjustment
-from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
-from flowcomp.metering.periods.record import KINDS, Period
-from flowcomp.metering.settings.run_settings import RULES
-from flowcomp.metering.state import RunState
-from flowcomp.store import encoding
-from flowcomp.store.contents import Correction
-from flowcomp.store.digest import digests
-from flowcomp.store.encoding import Record
-from flowcomp.store.keys import fingerprint_of
-from flowcomp.store.signatures import digest_of, signed_statement
+from flowcomp.audit import proof_format_1, proof_format_2
+from flowcomp.audit.proof_parts import (
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_CORRECTIONS,
+    MAX_ROWS,
+    MAX_SETTINGS,
+    Contents,
+    UnsoundError,
+)
+from flowcomp.audit.proof_readings import key_of
+from flowcomp.checker import signatures
+from flowcomp.checker.evidence import BreachError, Rows, SettingsFrom
+from flowcomp.checker.proof import Checked, Evidence, check_proof
+from flowcomp.checker.settings import Settings
+from flowcomp.errors import InputError, JobError, NotOurProofError
 
-_LONGEST_MS = 3 * 366 * dates.DAY_MS  # of the rows' times, which bounds the hours to be closed
-_MOST_CORRECTIONS = 100
+NEWEST_RULES = 3
+_JUNK = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError)
 
 
-class Signed(NamedTuple):
-    seq: int
-    hash: str
-    record: Record
-    statement: dict[str, Any]
-    key: str  # its fingerprint
+def read_file(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            start = file.read(32)
+            if not start.startswith((proof_format_1.MAGIC, proof_format_2.MAGIC)):
+                raise NotOurProofError(
+                    f"{path} is not a flowcomp proof; 'flowcomp proof' writes one"
+                )
+            if path.is_file() and path.stat().st_size > MAX_BYTES:
+                raise UnsoundError(f"it is larger than any proof, {MAX_BYTES} bytes")
+            data = start + b"".join(_chunks(file))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return data
 
 
-@dataclass(frozen=True)
-class Verified:
-    signed: Signed
-    run: str
-    period: Period
-    corrections: list[tuple[Signed, Correction]]
-    events: list[dict[str, Any]]
-    rows: int
-
-    @property
-    def keys(self) -> set[str]:
-        return {self.signed.key, *(signed.key for signed, _ in self.corrections)}
+def _chunks(file: BinaryIO) -> Iterator[bytes]:
+    """A pipe does not tell its size."""
+    for _ in range(MAX_BYTES // 1_000_000 + 1):
+        if not (chunk := file.read(1_000_000)):
+            return
+        yield chunk
+    raise UnsoundError(f"it is larger than any proof, {MAX_BYTES} bytes")
 
 
-def _signed(given: dict[str, Any]) -> Signed:
-    record, seq = Record(*(given[name] for name in Record._fields)), given["seq"]
-    hash = record.link(seq, given["hash_before"])
-    if (statement := signed_statement(given["signed"], seq, hash)) is None:
-        raise UnsoundError(f"the signature is not that of its {record.kind!s:.20} record")
-    return Signed(
-        seq, hash, record, statement, fingerprint_of(bytes.fromhex(given["signed"]["key"]))
-    )
+@contextmanager
+def _as_unsound() -> Iterator[None]:
+    """Whatever a stranger's file makes go wrong."""
+    try:
+        yield
+    except (UnsoundError, NotOurProofError):
+        raise
+    except BreachError as breach:
+        raise UnsoundError(str(breach)) from None
+    except proof_format_2.Reader.DAMAGE:
+        raise UnsoundError("the file has been changed or cut short; ask for it again") from None
+    except (*_JUNK, RecursionError, StopIteration, RuntimeError, OSError, JobError) as error:
+        raise UnsoundError(f"it holds something that no station writes: {error!r:.200}") from None
 
 
-def _stretches(packed: bytes) -> Iterator[Stretch]:
-    parts = proof_file.parts_of(packed)
-    next(parts)
-    settings, spec = "", None
-    for text, data in zip(parts, parts, strict=True):
-        heading = json.loads(text)
-        if "settings" in heading:
-            settings, spec = (
-                encoding.document(heading["settings"]).hash,
-                encoding.read_spec(heading["settings"]),
+def _rows(contents: Contents) -> tuple[Rows | None, str | None]:
+    """And the digest that they lead to."""
+    parts: list[Rows] = []
+    known: dict[str, Settings] = {}
+    digest, cells = None, 0
+    for stretch in contents.stretches:
+        if stretch.settings not in known:
+            known[stretch.settings] = Settings(
+                key_of(stretch.settings), json.loads(stretch.settings)
             )
-            if spec.rules > RULES:
-                raise InputError("it was calculated by newer rules than these; upgrade flowcomp")
-        if spec is None or spec.rules < 2 or sorted(spec.columns) != heading["names"]:
+        settings, columns = known[stretch.settings], dict(stretch.columns)
+        if settings["rules"] > NEWEST_RULES:
+            raise NotOurProofError("it was calculated by newer rules than these; upgrade flowcomp")
+        if settings["rules"] < (2 if contents.lines is None else 3) or (
+            parts and parts[-1].next_row != stretch.first_row
+        ):
             raise UnsoundError("its readings are not those that its settings need")
-        opening = encoding.read_state(heading["opening"]) if "opening" in heading else None
-        yield Stretch(settings, spec, proof_file.unpack_readings(data, heading["names"]), opening)
-
-
-def _check_opening(state: RunState, period: Period) -> None:
-    """No readings bear the first state out, so it may hold nothing of the period."""
-    same = [
-        one
-        for one in state.periods
-        if (one.kind, one.start_ms, one.batch) == (period.kind, period.start_ms, period.batch)
-        and not any(totals.minus(one.opening, period.opening).values())
-    ]
-    holds_some = any(one.sums or any(map(one.amount, one.closing)) for one in same)
-    if period.kind != "batch" and state.open_periods:
-        holds_some |= any(
-            s.amounts and s.to_ms > period.start_ms for s in state.open_periods.backlog
+        before = stretch.digest_before if digest is None else digest
+        digest = signatures.row_digests(
+            before, settings["rules"], stretch.settings, stretch.first_row, columns
+        )[-1]
+        time_ms, clock_ms, marks, age_ms = (
+            columns.pop(name).astype(np.int64) for name in signatures.TIMING
         )
-    if (
-        holds_some
-        or (state.rules_1 and same)
-        or (state.meter.to_convert and (same or not state.periods))
-    ):
-        raise UnsoundError("its readings begin too late: a part of the period has none")
-
-
-def _check_readings(packed: bytes, period: Period) -> int:
-    """They must lead to the digest in the signed record. Returns how many rows there are."""
-    digest, rows = None, 0
-    for settings, spec, readings, opening in _stretches(packed):
-        if digest is None and opening:
-            _check_opening(opening, period)
-            digest = opening.digest
-        rows += len(readings)
-        times = np.append(readings.time_ms, opening.time_ms or [] if opening else [])
-        if rows > proof_file.MAX_ROWS or (np.abs(times - period.start_ms) > _LONGEST_MS).any():
-            raise UnsoundError("its readings are too many, or too far from the period")
-        digest = digests(digest or "", spec.rules, settings, readings)[-1]
-    if digest != period.proof["readings"]:
-        raise UnsoundError("its readings or settings are not those that the record was made from")
-    return rows
-
-
-def _bounds(period: Period) -> Bounds:
-    """The period's own are as signed, whatever this machine's rules for the zone say."""
-
-    def bounds(kind: str, time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
-        due = period.due if kind == period.kind else None
-        if due and due[0] <= time_ms < due[1] and is_plausible(kind, *due):
-            return due
-        return by_zone_rules(kind, time_ms, zone, contract_hour)
-
-    return bounds
-
-
-def _check_sums(
-    packed: bytes, original: Period, adjustment: Adjustment | None, stated: Period
-) -> None:
-    what = "correction" if adjustment else "record"
-    ours: Period | None = original
-    if adjustment is None or adjustment.needs_readings:
-        ours = recompute(
-            _stretches(packed), original, adjustment or Adjustment(), _bounds(original)
+        parts.append(
+            Rows(
+                stretch.first_row,
+                time_ms,
+                clock_ms,
+                marks,
+                age_ms,
+                columns,
+                [SettingsFrom(0, settings)],
+            )
         )
-    if ours is None or original.terms is None:
-        raise UnsoundError("its readings give no such period")
-    ours = adjustment.revised(original, ours, original.terms.meter.quantity) if adjustment else ours
-    largest = max((abs(ours.amount(name)) for name in ours.closing), default=0)
-    slack = int(largest * compare.TOLERANCE) + 10**9  # rows just before the period count too
-    if wrong := compare.difference(replace(ours, proof=stated.proof), stated, slack):
-        raise UnsoundError(f"the {what} does not follow from the readings: {wrong}")
+        cells += time_ms.size * len(stretch.columns)
+        if (
+            parts[-1].next_row - parts[0].first_row > MAX_ROWS
+            or cells > MAX_CELLS
+            or len(known) > MAX_SETTINGS
+        ):
+            raise UnsoundError("it has more readings or settings than any proof")
+    return Rows.joined(parts) if parts else None, digest
 
 
-def _verified(packed: bytes, keys: set[str]) -> Verified:
-    heading = json.loads(next(proof_file.parts_of(packed)))
-    signed = _signed(heading["record"])
-    period = encoding.read_period(signed.record.body)
-    if signed.record.kind != period.kind or period.kind not in KINDS:
-        raise UnsoundError("what is signed is no hour, day or batch")
-    if digest_of(heading["events"]) != signed.statement["events"]:
-        raise UnsoundError("its events are not those that were signed")
-    later = [_signed(one) for one in heading["corrections"][: _MOST_CORRECTIONS + 1]]
-    if keys and (others := {signed.key, *(one.key for one in later)} - keys):
-        key = min(others)
-        raise UnsoundError(f"it is signed by the key {key}, which is not the one expected")
-    rows = _check_readings(packed, period)
-    if wrong := counts.record_problem(signed.record.body, period):
-        raise UnsoundError(wrong)
-    _check_sums(packed, period, None, period)
-    corrections = [(one, encoding.read_correction(one.record.body)) for one in later]
-    for number, (one, correction) in enumerate(corrections, 1):
-        is_its_own = (one.record.kind, correction.corrected_hash) == ("correction", signed.hash)
-        if not is_its_own or correction.revision != number or number > _MOST_CORRECTIONS:
-            raise UnsoundError("a correction is of another record, or one is missing")
-        if one.key != signed.key and not keys:
+def _evidence(data: bytes, name: str, keys: Collection[str], is_member: bool = False) -> Evidence:
+    """The law Signed is applied here, so that nothing unsigned gets further."""
+    reader = proof_format_2.Reader(data, name) if data.startswith(proof_format_2.MAGIC) else None
+    contents = reader.contents() if reader else proof_format_1.read(data, name)
+    if len(contents.corrections) > MAX_CORRECTIONS:
+        raise UnsoundError("it has more corrections than any proof")
+    record, *corrections = map(signatures.signed_record, (contents.record, *contents.corrections))
+    for key in (one.key for one in (record, *corrections)):
+        if keys and key not in keys:
+            raise UnsoundError(f"it is signed by the key {key}, which is not the one expected")
+        if key != record.key and not keys:
             raise UnsoundError(
-                f"a correction is signed by another key, {one.key}; if the station has told you "
+                f"a correction is signed by another key, {key}; if the station has told you "
                 "of a new key, give both with --key"
             )
-        _check_sums(packed, period, correction.adjustment, correction.period)
-    run = str(json.loads(signed.record.body)["run"])
-    return Verified(signed, run, period, corrections, json.loads(heading["events"]), rows)
+    signatures.signed(record, contents.events, contents.lines, None)
+    rows, digest = _rows(contents)
+    is_a_group = bool(record.body["terms"]["members"])
+    if is_a_group != (rows is None) or (is_a_group and (is_member or corrections or not reader)):
+        raise UnsoundError("its readings are not those that its record needs")
+    signatures.signed(record, contents.events, None, digest)
+    members = []
+    if reader:
+        for member in reader.members() if is_a_group else ():
+            members.append(
+                check_proof(_evidence(member, name, keys or {record.key}, is_member=True))
+            )
+        reader.check_the_rest(contents)
+    return Evidence(record, corrections, json.loads(contents.events), contents.lines, rows, members)
 
 
-def verify(path: Path, keys: set[str]) -> Verified:
+def read_evidence(path: Path) -> Evidence:
+    data = read_file(path)
+    with _as_unsound():
+        return _evidence(data, str(path), ())
+
+
+def verify(path: Path, keys: Collection[str]) -> Checked:
     """`keys` are the fingerprints that may have signed; with none, any one may."""
-    packed = proof_file.read(path)
-    try:
-        return _verified(packed, keys)
-    except UnsoundError:
-        raise
-    except InputError as error:
-        if "upgrade flowcomp" in str(error):
-            raise
-        raise UnsoundError(f"it holds something that no station writes: {error!s:.200}") from None
-    except (
-        *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError),
-        *(RecursionError, StopIteration, RuntimeError, OSError, JobError),
-    ) as error:
-        raise UnsoundError(f"it holds something that no station writes: {error!r:.200}") from None
+    data = read_file(path)
+    with _as_unsound():
+        return check_proof(_evidence(data, str(path), keys))

@@ -18,10 +18,10 @@ from flowcomp.store.reader import read_log
     "--head", metavar="HEX", help="A chain head that SCADA kept: it must be in the chain."
 )
 def command(db: Path, head: str | None) -> None:
-    """Check the hash chain, and recompute all results and totals from the raw readings."""
+    """Check the hash chain, and hold every line and period against the raw readings."""
     if head is not None and not re.fullmatch(r"[\da-fA-F]{16,64}", head):
         raise InputError("--head takes the first 16 to 64 hexadecimal digits of the hash")
-    with read_log(db) as log, progress("recomputing", log.rows_in_all()) as advance:
+    with read_log(db) as log, progress("checking", log.rows_in_all()) as advance:
         found = audit(log, head and head.lower(), advance)
     for line in found.notes:
         note(f"note: {line}")
@@ -33,10 +33,10 @@ def command(db: Path, head: str | None) -> None:
     if found.unexplained:
         verdict += ", but for amounts that its readings don't explain"
     counts = [
-        f"{found.rows} rows and {found.periods} periods recomputed",
+        f"{found.rows} rows and {found.periods} periods checked",
         *([f"{found.corrections} corrections too"] if found.corrections else []),
         *([f"{found.balances} counter balances hold"] if found.balances else []),
-        *([f"{found.lines} lines of the ledger agree"] if found.lines else []),
+        *([f"{found.lines} lines of the ledger too"] if found.lines else []),
         f"{found.records} records chained",
     ]
     click.echo(f"{db} {verdict}: {', '.join(counts)}")

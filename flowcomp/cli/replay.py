@@ -79,6 +79,7 @@ def command(**options: Any) -> None:
     """Recalculate logged data.
 
     FILES are CSV, TSV, XLSX, XLS or ODS, gzipped or not, '-' for standard input, or our own log.
+    A proof is summed again, with your own figures from --set.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # leave no scratch files behind
     # Once glibc has seen a block this large freed, it keeps freed memory for reuse. Otherwise it

@@ -25,6 +25,7 @@ from flowcomp.output.template import render
 from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.listing import (
+    SettingChanges,
     closed_periods,
     ledger_lines,
     ledger_notes,
@@ -169,6 +170,7 @@ def command(
             common.note(f"warning: {warning}")
         listed = [one for one in listed if number in (None, one.period.batch)]
         units = _units(log, preset) if form != "csv" else {}
+        changes_in = SettingChanges(log)
         log.let_go()
         nothing = f"no {kind} has closed in that span; --open adds the present one"
         if form == "text":
@@ -186,7 +188,7 @@ def command(
             file.write(
                 render(
                     f"{name}: {kind} tickets",
-                    tickets(name, common.tracked("laying out", listed), units),
+                    tickets(name, common.tracked("laying out", listed), units, changes_in),
                     template,
                 )
             )

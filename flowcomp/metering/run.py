@@ -1,4 +1,4 @@
-"""The one calculation. The daemon, replay and the audit all call `calculate`.
+"""The one calculation. The daemon, replay and corrections all call `calculate`.
 
 It is pure: the state that goes in is not changed, and the results don't depend on how the rows
 were cut into blocks, beyond the last bit of a float.
@@ -18,10 +18,11 @@ from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger.counter_balance import PENDING, with_pending
 from flowcomp.metering.ledger.increments import book
-from flowcomp.metering.ledger.line import Closed, Line, periods_among
+from flowcomp.metering.ledger.line import Allowance, Closed, Line, periods_among
 from flowcomp.metering.ledger.posting import Posting
 from flowcomp.metering.ledger.totals import ExactColumns
-from flowcomp.metering.meters.kinds import meter_of
+from flowcomp.metering.meters.kinds import meter_of, meter_under
+from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
 from flowcomp.metering.periods.closing import Closing
 from flowcomp.metering.periods.record import Period
@@ -30,6 +31,7 @@ from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metering.superseded.rules_1 import run as rules_1
 from flowcomp.metrology.arrays import Floats, Ints
+from flowcomp.metrology.gases.composition import RESOLVED
 
 _BREAKS = int(Mark.REJOINED | Mark.READINGS_LOST)  # these act between two rows
 
@@ -39,10 +41,26 @@ class Results(NamedTuple):
     values: dict[str, Floats]  # only those that the run has
     records: list[Closed]
     notices: list[Notice]
+    used: dict[str, Floats]  # what was held or carried over, as `RunSpec.used` names it
 
     @property
     def closed(self) -> list[Period]:
         return periods_among(self.records)
+
+
+def _with_allowances(closed: list[Closed], *meters: MeterState) -> list[Closed]:
+    """Each line states the greatest that its meter had, in any of these states."""
+
+    def stated(line: Line) -> Line:
+        known = [
+            one for state in meters if (one := meter_under(line.terms).allowance(state, line.terms))
+        ]
+        if not known:
+            return line
+        greatest = Allowance(max(one.per_h for one in known), max(one.one_count for one in known))
+        return replace(line, allowance=greatest)
+
+    return [stated(one) if isinstance(one, Line) else one for one in closed]
 
 
 def _before_the_block(
@@ -86,7 +104,7 @@ def _total(
     bounds: Bounds,
 ) -> tuple[RunState, list[Closed], list[Notice]]:
     closing = _before_the_block(spec, settings, state, readings, bounds)
-    before = closing.state
+    before, meter_before = closing.state, state.meter
     assert before.open_periods
     time, stamps = timestamps.follow(before.time, readings)
     state, steps = book(spec, before, readings, stamps, inputs, converted)
@@ -103,7 +121,20 @@ def _total(
     state = replace(
         state, totals=totals, terms=spec.terms, time=time, open_periods=keeper.open_periods
     )
-    return closing.with_ledger(state), closing.closed, closing.notices + steps.notices
+    closed = _with_allowances(closing.closed, meter_before, state.meter)
+    return closing.with_ledger(state), closed, closing.notices + steps.notices
+
+
+def _used(spec: RunSpec, inputs: Inputs) -> dict[str, Floats]:
+    size, used = inputs.status.size, {}
+    for name in spec.used:
+        used[name] = (
+            inputs.substitutes[name] if name in inputs.substitutes else np.full(size, np.nan)
+        )
+    for name in RESOLVED if spec.is_analysed and used else ():
+        for rows, shares in inputs.analyses:
+            used[f"share_{name}"][rows] = shares.get(name, 0.0)
+    return used
 
 
 def _joined(parts: list[tuple[int, Results]]) -> Results:
@@ -112,6 +143,7 @@ def _joined(parts: list[tuple[int, Results]]) -> Results:
         {n: np.concatenate([part.values[n] for _, part in parts]) for n in parts[0][1].values},
         [record for _, part in parts for record in part.records],
         [one._replace(row=start + one.row) for start, part in parts for one in part.notices],
+        {n: np.concatenate([part.used[n] for _, part in parts]) for n in parts[0][1].used},
     )
 
 
@@ -152,7 +184,7 @@ def calculate(
                 spec, settings, state, readings, inputs, converted, detailed, bounds
             )
     after = replace(after, rows=state.rows + len(readings), held=inputs.held)
-    return after, Results(inputs.status, values, list(closed), notices)
+    return after, Results(inputs.status, values, list(closed), notices, _used(spec, inputs))
 
 
 def one_row(spec: RunSpec) -> tuple[dict[str, float], int]:
@@ -171,7 +203,8 @@ def close(
     closing = Closing(state, bounds)
     with np.errstate(all="ignore"):
         closing.close_all(keeps_meter)
-    return closing.with_ledger(closing.state), closing.closed, closing.notices
+    closed = _with_allowances(closing.closed, state.meter)
+    return closing.with_ledger(closing.state), closed, closing.notices
 
 
 def catch_up(state: RunState, bounds: Bounds = by_zone_rules) -> tuple[RunState, list[Period]]:
@@ -192,4 +225,4 @@ def open_lines(state: RunState) -> list[Line]:
     closing = Closing(state)
     keeper = closing.keeper(state.terms)
     keeper.close_all(state.time.time_ms, state.totals.get(PENDING, 0), state.rows)
-    return [one for one in closing.closed if isinstance(one, Line)]
+    return [one for one in _with_allowances(closing.closed, state.meter) if isinstance(one, Line)]

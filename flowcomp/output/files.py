@@ -49,6 +49,16 @@ def is_sqlite(path: Path) -> bool:
         return file.read(16) == b"SQLite format 3\0"
 
 
+def is_proof(path: Path) -> bool:
+    """Of either format. A workbook is a zip file too, but begins with another file."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(48)
+    is_our_zip = start.startswith(b"PK") and start[30:].startswith((b"readings.csv", b"README.txt"))
+    return is_our_zip or start.startswith(b"flowcomp proof ")
+
+
 def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
     for source in inputs:
         sides = [f"{source.resolve()}{suffix}" for suffix in ("", *SIDE_FILES)]

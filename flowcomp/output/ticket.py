@@ -1,6 +1,6 @@
 """The figures of a ticket for one hour, day or batch, as text for a template to lay out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from flowcomp.common import dates
@@ -303,10 +303,17 @@ def ticket(
 
 
 def tickets(
-    station: str, listed: Iterable[Listed], units: dict[str, str]
+    station: str,
+    listed: Iterable[Listed],
+    units: dict[str, str],
+    changes_in: Callable[[Listed], list[str]],
 ) -> Iterator[dict[str, Any]]:
-    """Each original, and after it each of its revisions."""
+    """Each original, and after it each of its revisions. `changes_in` gives those of settings."""
     for one in listed:
+        changes = {"setting_changes": changes_in(one)}
         for revision in (None, *one.revisions):
             later = one.last_revision if revision is not one.last_revision else None
-            yield ticket(station, one.run, one.zone, one.period, one.record, revision, later, units)
+            yield (
+                ticket(station, one.run, one.zone, one.period, one.record, revision, later, units)
+                | changes
+            )

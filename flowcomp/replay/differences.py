@@ -4,7 +4,6 @@ from collections import deque
 
 import numpy as np
 
-from flowcomp.audit.compare import TOLERANCE
 from flowcomp.common import dates
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.periods.record import Period
@@ -15,6 +14,7 @@ from flowcomp.metrology.arrays import Floats
 from flowcomp.output.files import aligned
 from flowcomp.replay.stream import Block
 
+TOLERANCE = 1e-9  # by this share, another processor may round otherwise
 NAMES = [amount_name(result.name) for result in MAIN_TOTALS]
 COLUMNS = [f"{what}_{name}" for name in NAMES for what in ("old", "new", "difference")]
 _LISTED = {"hour": 48, "day": 400}

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from flowcomp.errors import InputError
-from flowcomp.output.files import is_sqlite, refuse_to_replace
+from flowcomp.output.files import is_proof, is_sqlite, refuse_to_replace
 from flowcomp.replay.choices import Choices, split_pair
 from flowcomp.replay.setup import Setup, make_setup
 from flowcomp.tables.options import FileOptions
@@ -86,6 +86,10 @@ class Request:
     @cached_property
     def is_of_our_log(self) -> bool:
         return any(map(is_sqlite, self.files))
+
+    @cached_property
+    def is_of_a_proof(self) -> bool:
+        return any(map(is_proof, self.files))
 
     def check(self) -> None:
         """Raises `InputError` unless the options fit together, and would overwrite no input."""

@@ -99,6 +99,11 @@ def _calculate(request: Request, given: _Input, stack: ExitStack, progress: Prog
 
 
 def carry_out(request: Request, note: Callable[[str], None], progress: Progress) -> None:
+    if request.is_of_a_proof:
+        from flowcomp.replay.from_proof import replay_proof
+
+        replay_proof(request, note)
+        return
     request.check()
     setup = request.setup()
     with ExitStack() as stack:

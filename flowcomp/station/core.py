@@ -137,9 +137,9 @@ class Station:
                 "configuration", config=config.fingerprint, origin=origin, changes=differences
             )
         self.config, self._config_text = config, config.text
-        self.log.configure(
-            encoding.document(config.text), config.settings.station.name, _retention(config)
-        )
+        station = config.settings.station
+        document = encoding.document(config.text)
+        self.log.configure(document, station.name, dict(station.units), _retention(config))
         self.runs = self._identities.configure(config, old and old["runs"].keys())
         for run in self._identities.known:
             self._log_closed(run)

@@ -1,7 +1,7 @@
 """An operator's words, as `flowcomp enter` passes them on, read into an entry or a correction."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from flowcomp.common import dates
@@ -39,6 +39,7 @@ from flowcomp.station.operator import Which
 _NUMBER = r"[-+−]?[\d.,]+(?:[eE][-+]?\d+)?"
 _ENTERED = ("sample", *IMPURITIES, "calorific_value")
 _ADJUSTABLE = {amount_name(r.name).removesuffix(f"_{r.unit}"): r for r in MAIN_TOTALS}
+_CORRECTABLE = [*_ENTERED, "composition", "meter_factor", *_ADJUSTABLE, *map(reverse, _ADJUSTABLE)]
 
 
 class Correcting(NamedTuple):
@@ -95,25 +96,22 @@ def _which(kind: str, text: str, spec: RunSpec) -> Which:
     return Which(kind, dates.parse_time(text, spec.timezone))
 
 
-def _correct(text: str, spec: RunSpec) -> Correcting:
-    text, _, shares = re.sub(r"\bcomposition\s*=", "\0", text).partition("\0")  # it comes last
-    period, *pairs = re.split(r"\s*\b([a-z_-]+)\s*=\s*", text)
-    known = [*_ENTERED, "composition", "meter_factor", *_ADJUSTABLE, *map(reverse, _ADJUSTABLE)]
-    if not (pairs or shares):
-        raise InputError(f"say what to correct, as in 'batch 7 water=0.4%'; {suggest('', known)}")
-    kind, _, at = period.partition(" ")
+def adjustment_of(figures: Sequence[tuple[str, str]]) -> Adjustment:
+    """Each figure is a name and its text, as in ("water", "0.4 %")."""
     values: dict[str, float] = {}
     amounts: dict[bool, tuple[str, float]] = {}  # by whether it is in reverse
-    factor = None
-    names = [name.replace("-", "_") for name in pairs[::2]]
-    for name, value in zip(names, pairs[1::2], strict=True):
-        if name not in known:
-            raise InputError(f"'{name}' cannot be corrected; {suggest(name, known)}")
+    factor, shares = None, None
+    names = [name.replace("-", "_") for name, _ in figures]
+    for name, (_, value) in zip(names, figures, strict=True):
+        if name not in _CORRECTABLE:
+            raise InputError(f"'{name}' cannot be corrected; {suggest(name, _CORRECTABLE)}")
         forward = name.removeprefix(reverse(""))
         if names.count(name) > 1 or (forward in _ADJUSTABLE and (forward != name) in amounts):
             raise InputError(f"{name}: give each figure once, and one amount, as the others follow")
         if name == "meter_factor":
             factor = parse_factor(value)
+        elif name == "composition":
+            shares = _composition(value)
         elif forward in _ADJUSTABLE:
             total = _ADJUSTABLE[forward].name
             amount = _amount(value, total)
@@ -122,13 +120,26 @@ def _correct(text: str, spec: RunSpec) -> Correcting:
                 raise InputError(f"{name}: give what the period really had, from 0 up")
         else:
             values |= _values(name, value)
-    adjustment = Adjustment(
+    return Adjustment(
         values=values,
-        composition=_composition(shares) if shares else None,
+        composition=shares,
         meter_factor=factor,
         amount=amounts.get(False),
         reverse_amount=amounts.get(True),
     )
+
+
+def _correct(text: str, spec: RunSpec) -> Correcting:
+    text, _, shares = re.sub(r"\bcomposition\s*=", "\0", text).partition("\0")  # it comes last
+    period, *words = re.split(r"\s*\b([a-z_-]+)\s*=\s*", text)
+    figures = list(zip(words[::2], words[1::2], strict=True))
+    if shares:
+        figures.append(("composition", shares))
+    if not figures:
+        advice = suggest("", _CORRECTABLE)
+        raise InputError(f"say what to correct, as in 'batch 7 water=0.4%'; {advice}")
+    kind, _, at = period.partition(" ")
+    adjustment = adjustment_of(figures)
     return Correcting(_which(kind, at.strip(), spec), adjustment)
 
 

@@ -112,7 +112,8 @@ class LiveRun:
         state, results = calculate(
             self.spec, before, readings, converted=converted, settings=settings
         )
-        after_rows = digests(before.digest, self.spec.rules, settings, readings)
+        columns = encoding.columns_of(readings, results)
+        after_rows = digests(before.digest, self.spec.rules, self.settings, before.rows, columns)
         state, clock_ms = replace(state, digest=after_rows[-1]), int(readings.clock_ms[-1])
         self.stored = replace(self.stored, state=state, boot=self._boot, clock_ms=clock_ms)
         self.status, self.time_ms = int(results.status[-1]), int(readings.time_ms[-1])
@@ -122,7 +123,7 @@ class LiveRun:
             self._keep([one], (), digest)
         if results.notices:
             self._keep((), results.notices)
-        return encoding.columns_of(readings, results.status, results.values)
+        return columns
 
     def transmitter_in_use(self, name: str) -> tuple[int, Reading | None]:
         """The first of an input's that is good, or else the very first; and its place."""

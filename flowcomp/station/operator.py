@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from flowcomp.audit.corrections import revise
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.inputs.validation import DIFFERENTIAL
@@ -19,6 +18,7 @@ from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.output.periods import figures
 from flowcomp.station.core import Station
+from flowcomp.station.corrections import revise
 from flowcomp.station.events import announce, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun

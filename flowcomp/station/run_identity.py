@@ -16,6 +16,7 @@ from flowcomp.store.recovery import Recovered
 class RunIdentities:
     def __init__(self, found: Recovered, boot: str, events: Events) -> None:
         self._boot, self._events = boot, events
+        self._before: dict[LiveRun, object] = {}  # its settings, until its groups are known too
         self.known = [  # those that the file no longer has, too
             LiveRun(run, found.previous.get(id, {}), boot)
             for id, run in found.runs.items()
@@ -79,6 +80,10 @@ class RunIdentities:
             group.follow(name, config.groups[name], runs, now_ms)
         for run in runs.values():
             self._tell_of_its_groups(run)
+            # This also shows what the file's own changes don't: a profile's, or an entry dropped.
+            if differences := changes(self._before.pop(run), encoding.plain(run.spec)):
+                details = {"changes": differences, "settings": run.settings.hash}
+                self._events.record("run_settings", run.stored.id, **details)
         return groups
 
     def _tell_of_its_groups(self, run: LiveRun) -> None:
@@ -92,9 +97,12 @@ class RunIdentities:
             run.adopt(replace(run.spec, groups=memberships))
 
     def _remove(self, run: LiveRun) -> None:
-        if run.stored.state.periods:
-            self._events.emit("run_removed", run.stored.id, run.stored.name)
+        was_metering = bool(run.stored.state.periods)
         run.leave()
+        if was_metering:  # if it comes back, it does so under these settings
+            self._events.emit(
+                "run_removed", run.stored.id, run.stored.name, settings=run.settings.hash
+            )
 
     def configure(self, config: Config, names_before: Collection[str] | None) -> dict[str, LiveRun]:
         """Returns the runs that now meter, by name. `names_before` is None if it is not known."""
@@ -106,11 +114,8 @@ class RunIdentities:
             if run not in runs.values():
                 self._remove(run)
         for name, run in runs.items():
-            before = encoding.plain(run.spec)
+            self._before[run] = encoding.plain(run.spec)
             run.join(name, config.runs[name])
             if run.spec.accepts_extrapolation:
                 self._events.emit("extrapolation_accepted", run.stored.id, name)
-            # This also shows what the file's own changes don't: a profile's, or an entry dropped.
-            if differences := changes(before, encoding.plain(run.spec)):
-                self._events.record("run_settings", run.stored.id, changes=differences)
         return runs

@@ -1,22 +1,24 @@
-"""A running digest of a run's raw readings, which records carry into the hash chain."""
+"""The digests that tie a run's samples into the hash chain. docs/log-format.md has the recipes."""
 
+from collections.abc import Iterable, Mapping
 from hashlib import sha256
 
-import numpy as np
+from flowcomp.checker.signatures import row_digests
+from flowcomp.metrology.arrays import Floats
+from flowcomp.store.encoding import Document
 
-from flowcomp.metering.inputs.readings import Readings
 
-
-def digests(before: str, rules: int, settings: str, readings: Readings) -> list[str]:
-    """After each row. docs/log-format.md has the recipe."""
+def digests(
+    before: str, rules: int, settings: Document, first_row: int, columns: Mapping[str, Floats]
+) -> list[str]:
+    """The running digest of the readings, after each row."""
     if rules == 1:  # release 1 made none
-        return [""] * len(readings)
-    names = sorted(readings.values)
-    timing = (readings.time_ms, readings.clock_ms, readings.marks, readings.flow_age_ms)
-    table = np.array([*timing, *(readings.values[name] for name in names)], dtype="<f8")
-    data, size = table.T.tobytes(), 8 * len(table)
-    heading, found = f"\n{settings}\n{','.join(names)}\n".encode(), []
-    for start in range(0, len(data), size):
-        before = sha256(before.encode() + heading + data[start : start + size]).hexdigest()
-        found.append(before)
-    return found
+        return [""] * columns["time_ms"].size
+    return row_digests(before, rules, settings.text, first_row, columns)
+
+
+def chunks_digest(chunks: Iterable[tuple[str, str | None, bytes]], before: str = "") -> str:
+    """Of chunks as they are stored, each with its settings and its opening state."""
+    for settings, opening, data in chunks:
+        before = sha256(f"{before}\n{settings}\n{opening or ''}\n".encode() + data).hexdigest()
+    return before

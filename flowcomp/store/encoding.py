@@ -17,9 +17,10 @@ from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.line import Closed, Line
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import RATE_OF
+from flowcomp.metering.run import Results
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
-from flowcomp.metrology.arrays import Floats, Ints
+from flowcomp.metrology.arrays import Floats
 from flowcomp.store import format_1, format_2
 from flowcomp.store.contents import Correction
 from flowcomp.store.records import RECORDS
@@ -28,8 +29,8 @@ from flowcomp.store.schema import DamagedLogError
 _Stored = TypeVar("_Stored")
 
 ROW_COLUMNS = ("time_ms", "clock_ms", "marks", "flow_age_ms", "status")
-RAW = "raw_"
-LINE = "line"  # the kind of its record
+RAW, USED = "raw_", "used_"
+LINE, READINGS = "line", "readings"  # kinds of record
 TRENDED = (
     "temperature_C",
     "pressure_gauge_MPa",
@@ -104,6 +105,18 @@ def state_text(state: RunState) -> str:
     return to_json(shown | {"carried": base64.b64encode(packed).decode()})
 
 
+def with_check(state_text: str, chunks_digest: str) -> str:
+    """The present state vouches for itself, and for the chunks that no record covers yet."""
+    check = hashlib.sha256((chunks_digest + state_text).encode()).hexdigest()[:32]
+    return f'{state_text[:-1]},"check":"{check}"}}'
+
+
+def has_true_check(text: str, chunks_digest: str) -> bool | None:
+    """None if it has no check, as before format 3."""
+    start, has_check, _ = text.rpartition(',"check":"')
+    return text == with_check(start + "}", chunks_digest) if has_check else None
+
+
 def state_fields(fields: dict[str, Any]) -> dict[str, Any]:
     """Unpacked, and with today's keys."""
     if "carried" in fields:
@@ -147,11 +160,12 @@ def unpack_samples(data: bytes) -> dict[str, Floats]:
     return dict(zip(names, rows.T.copy(), strict=True))
 
 
-def columns_of(readings: Readings, status: Ints, results: dict[str, Floats]) -> dict[str, Floats]:
-    timing = (readings.time_ms, readings.clock_ms, readings.marks, readings.flow_age_ms, status)
-    columns = dict(zip(ROW_COLUMNS, np.array(timing, float), strict=True))
+def columns_of(readings: Readings, results: Results) -> dict[str, Floats]:
+    timing = (readings.time_ms, readings.clock_ms, readings.marks, readings.flow_age_ms)
+    columns = dict(zip(ROW_COLUMNS, np.array((*timing, results.status), float), strict=True))
     columns |= {RAW + name: line for name, line in readings.values.items()}
-    return columns | dict(sorted(results.items()))
+    columns |= {USED + name: column for name, column in results.used.items()}
+    return columns | dict(sorted(results.values.items()))
 
 
 def readings_of(columns: dict[str, Floats]) -> Readings:

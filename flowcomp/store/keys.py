@@ -1,31 +1,16 @@
 """The station's Ed25519 key, in a file of its own beside the log."""
 
-import hashlib
 import os
 import stat
 from contextlib import suppress
 from pathlib import Path
 
 from nacl import bindings
-from nacl.exceptions import BadSignatureError
 
+from flowcomp.checker.signatures import fingerprint_of
 from flowcomp.store.backup import sync
 
 _SEED_BYTES = 32
-
-
-def fingerprint_of(public: bytes) -> str:
-    return hashlib.sha256(public).hexdigest()[:32]
-
-
-def is_signed(public: bytes, message: bytes, signature: bytes) -> bool:
-    if (len(public), len(signature)) != (32, 64):
-        return False
-    try:
-        bindings.crypto_sign_open(signature + message, public)
-    except BadSignatureError:
-        return False
-    return True
 
 
 class Key:

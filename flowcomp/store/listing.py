@@ -1,8 +1,13 @@
 """A run's periods as reports list them: each with its record and its corrections."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import pairwise
 
+from flowcomp.checker.changes import Change, changes
+from flowcomp.checker.settings import Settings
 from flowcomp.common import dates
 from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.config.loader import units_in
@@ -10,6 +15,7 @@ from flowcomp.metering.ledger.revisions import Corrected, Listed, Revision, grou
 from flowcomp.metering.periods import groups
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import open_lines
+from flowcomp.output.changes import describe_change
 from flowcomp.output.ledger import ListedLine, missing_between
 from flowcomp.store.contents import Correction, StoredRun
 from flowcomp.store.reader import LogReader
@@ -87,6 +93,47 @@ def ledger_notes(log: LogReader, run: StoredRun, from_ms: int, to_ms: int) -> It
     for before, after in log.lines_around_gaps(run.id, open_lines(run.state)[:1]):
         if before.end_ms < to_ms and after.end_ms >= from_ms:
             yield missing_between(before, after)
+
+
+class SettingChanges:
+    """For tickets: those within each period, by its lines. An older release's period has none."""
+
+    def __init__(self, log: LogReader) -> None:
+        self._log, self._runs = log, {run.name: run for run in log.runs()}
+        self._settings = cache(lambda key: Settings(key, json.loads(log.document(key))))
+        self._changes = cache(self._of_a_run)
+
+    def _of_a_run(self, run: int) -> list[tuple[int, Change]]:
+        """Each with the batch that it came in; 0 for one that came with a batch's beginning."""
+        stored = next(one for one in self._runs.values() if one.id == run)
+        unstored = [
+            (one.start_ms, one.heading.batch, one.heading.settings)
+            for one in open_lines(stored.state)
+        ]
+        headings = [one for one in (*self._log.line_headings(run), *unstored) if one[-1]]
+        entries = {event["settings"]: event for event in self._log.entries(run)}
+        return [
+            (batch if batch == last_batch else 0, change)
+            for (_, last_batch, old), (time_ms, batch, new) in pairwise(headings)
+            if old != new
+            for change in changes(
+                [(time_ms, self._settings(key)) for key in (old, new)],
+                [entries[new]] if new in entries else [],
+            )
+        ]
+
+    def __call__(self, listed: Listed) -> list[str]:
+        period, own = listed.period, {self._runs[listed.run].id: ""}
+        return [
+            describe_change(change._replace(member=member), listed.zone)
+            for run, member in ({p.member.run: p.member.name for p in period.parts} or own).items()
+            for batch, change in self._changes(run)
+            if (
+                batch == period.batch
+                if period.batch and not member
+                else period.start_ms < change.time_ms < period.end_ms
+            )
+        ]
 
 
 def units_of(log: LogReader) -> dict[str, str]:

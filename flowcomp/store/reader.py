@@ -16,13 +16,23 @@ from flowcomp.metering.ledger.line import Line
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Floats
-from flowcomp.store import encoding
+from flowcomp.store import encoding, signatures
 from flowcomp.store.backup import check_integrity, copy_log
 from flowcomp.store.contents import GENESIS, Correction, StoredRun
+from flowcomp.store.digest import chunks_digest
 from flowcomp.store.encoding import Record
 from flowcomp.store.schema import DamagedLogError, is_log, is_read_unlocked, open_for_reading
 
 _BLOCKS_IN_A_TURN = 16
+
+_BOUNDS = """
+SELECT json_extract(body, '$.closed_by_row'),
+       coalesce(json_extract(body, '$.due'),
+                json_array(json_extract(body, '$.start_ms'), json_extract(body, '$.end_ms'))),
+       json_extract(body, '$.terms.timezone'), json_extract(body, '$.terms.contract_hour'),
+       json_extract(body, '$.begun_by_release_1')
+FROM records WHERE kind = ? AND run = ? ORDER BY seq
+"""
 
 
 class Chunk(NamedTuple):
@@ -45,6 +55,7 @@ class SampleBlock(NamedTuple):
     opening: str | None
     columns: dict[str, Floats]
     chunks: list[Chunk]
+    digest: str  # of its chunks as they are stored
 
 
 class Extent(NamedTuple):
@@ -80,6 +91,7 @@ def join_columns(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
 class LogReader:
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self.sql, self.path = connection, path
+        self._specs: dict[str, RunSpec] = {}
 
     def setting(self, key: str) -> Any:
         row = self.sql.execute("SELECT value FROM station WHERE key = ?", (key,)).fetchone()
@@ -95,7 +107,11 @@ class LogReader:
         return str(row[0])
 
     def spec(self, hash: str) -> RunSpec:
-        return encoding.read_spec(self.document(hash))
+        if hash not in self._specs:
+            self._specs = {
+                hash: encoding.read_spec(self.document(hash))
+            }  # the last is often asked again
+        return self._specs[hash]
 
     def runs(self) -> list[StoredRun]:
         rows = self.sql.execute(
@@ -154,7 +170,8 @@ class LogReader:
                 raise DamagedLogError(f"{error}, from row {first_row} of the run") from None
             sizes = (next(iter(part.values())).size for part in parts)
             chunks = [Chunk._make((*one[3:], size)) for one, size in zip(block, sizes, strict=True)]
-            yield SampleBlock(first_row, settings, opening, columns, chunks)
+            digest = chunks_digest(one[:3] for one in block)
+            yield SampleBlock(first_row, settings, opening, columns, chunks, digest)
 
     def let_go(self) -> None:
         """End the one moment. A reader that keeps it while it waits makes the daemon's WAL grow."""
@@ -205,6 +222,11 @@ class LogReader:
         ).fetchone()
         return int(found[0]) if found else 0
 
+    def block_before(self, run: int, row: int) -> SampleBlock | None:
+        query = "SELECT max(first_row) FROM samples WHERE run = ? AND first_row < ?"
+        (start,) = self.sql.execute(f"{query} AND opening IS NOT NULL", (run, row)).fetchone()
+        return None if start is None else next(self.blocks(run, from_row=start))
+
     def chain(self, after: int = 0, most: int = -1) -> Iterator[Chained]:
         """The records that follow record `after`."""
         rows = self.sql.execute(
@@ -213,6 +235,35 @@ class LogReader:
             (after, most),
         )
         return (Chained(seq, hash, Record(*fields)) for seq, hash, *fields in rows)
+
+    def records_of(self, run: int, kinds: tuple[str, ...]) -> Iterator[Chained]:
+        rows = self.sql.execute(
+            "SELECT seq, hash, kind, run, time_ms, body FROM records"
+            " WHERE seq IN (SELECT seq FROM records"
+            f" WHERE run = ? AND kind IN ({', '.join('?' * len(kinds))})) ORDER BY seq",
+            (run, *kinds),
+        )
+        return (Chained(seq, hash, Record(*fields)) for seq, hash, *fields in rows)
+
+    def signed_with(self, seq: int, after: int, has_lines: bool) -> tuple[str, list[str] | None]:
+        """The events and lines whose digests a period's statement has. Release 2's has no lines."""
+        found = self.record_at(seq)
+        assert found and found.record.run
+        lines = list(signatures.lines_of(self.sql, found.record, after, seq)) if has_lines else None
+        announced = None if lines is None else signatures.settings_to_announce(lines)
+        return signatures.events_text(self.sql, found.record.run, after, seq, announced), lines
+
+    def stored_bounds(self, run: int, kind: str) -> Iterator[tuple[int, str, str, int, bool]]:
+        """Each period's closing row, bounds, zone and contract hour, and if release 1 began it."""
+        return self.sql.execute(_BOUNDS, (kind, run))
+
+    def state_text(self, run: int) -> str:
+        return str(self.sql.execute("SELECT state FROM runs WHERE id = ?", (run,)).fetchone()[0])
+
+    def chunk_rows(self, run: int) -> Iterator[tuple[int, int]]:
+        """Each chunk's first row, and how many it says that it has."""
+        query = "SELECT first_row, rows FROM samples WHERE run = ? ORDER BY first_row"
+        return self.sql.execute(query, (run,))
 
     def record_at(self, seq: int) -> Chained | None:
         return next((one for one in self.chain(seq - 1, 1) if one.seq == seq), None)
@@ -281,6 +332,24 @@ class LogReader:
             (encoding.LINE, run, to_ms, from_ms, from_ms),
         )
         return ((seq, encoding.read_line(body)) for seq, body in rows)
+
+    def line_headings(self, run: int) -> Iterator[tuple[int, int, str]]:
+        """Each line's start, batch and settings."""
+        return self.sql.execute(
+            "SELECT json_extract(body, '$.start_ms'), json_extract(body, '$.heading.batch'),"
+            " json_extract(body, '$.heading.settings') FROM records WHERE kind = ? AND run = ?"
+            " ORDER BY seq",
+            (encoding.LINE, run),
+        )
+
+    def entries(self, run: int) -> Iterator[dict[str, Any]]:
+        """The events of operators' entries, each with its time."""
+        rows = self.sql.execute(
+            "SELECT time_ms, body FROM records WHERE kind = 'event' AND run = ?"
+            " AND json_extract(body, '$.event') = 'entry' ORDER BY seq",
+            (run,),
+        )
+        return (json.loads(body) | {"time_ms": time_ms} for time_ms, body in rows)
 
     def lines_around_gaps(self, run: int, unstored: list[Line]) -> Iterator[tuple[Line, Line]]:
         """Where the numbers skip. `unstored` may have the line that would be stored next."""

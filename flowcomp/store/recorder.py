@@ -103,9 +103,12 @@ class Recorder:
     def keep(self, document: Document) -> None:
         self._pending.documents[document.hash] = document.text
 
-    def configure(self, config: Document, station_name: str, retention: Retention) -> None:
+    def configure(
+        self, config: Document, station_name: str, units: Mapping[str, str], retention: Retention
+    ) -> None:
         self.keep(config)
         self._pending.station |= {"config": config.hash, "name": station_name}
+        self._pending.station["units"] = {key: unit for key, unit in units.items() if unit} or None
         self._writer.upkeep.limits = retention
 
     def add_samples(

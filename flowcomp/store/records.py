@@ -16,7 +16,7 @@ from flowcomp.metering.inputs.gaps import GapState
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import InputSpec, Margin, Window
 from flowcomp.metering.ledger.adjustment import Adjustment
-from flowcomp.metering.ledger.line import Heading, Line, Stretch
+from flowcomp.metering.ledger.line import Allowance, Heading, Line, Stretch
 from flowcomp.metering.ledger.open_lines import End, Ledger, OpenLine
 from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.ledger.unresolved import Case
@@ -100,8 +100,10 @@ _SETTINGS: _Table = {
 _CHAIN: _Table = {
     Line: (
         "number", "heading", "start_ms", "end_ms", "due", "hour_start_ms", "opening", "closing",
-        Key("exact_sums", "sums"), "status", "marks", "terms",
+        Key("exact_sums", "sums"), "status", "marks", "terms", "from_row", "next_row",
+        "allowance",
     ),
+    Allowance: ("per_h", "one_count"),
     Heading: ("kind", "batch", "settings", "groups", "case", "is_from_release_1"),
     Period: (
         "kind", "start_ms", "end_ms", "opening", "closing", "sums", "gap_s", "status", "marks",
@@ -132,8 +134,8 @@ _STATE: _Table = {
         "from_ms", "to_ms", "amounts", Key("exact_sums", "sums"), "status", "marks", later("line"),
     ),
     Ledger: ("number", "until_ms", "totals", "lines", "last_key"),
-    OpenLine: ("key", "heading", "content", "end"),
-    End: ("time_ms", "pending", "terms"),
+    OpenLine: ("key", "heading", "from_row", "content", "end"),
+    End: ("time_ms", "next_row", "pending", "terms"),
     Case: (
         "number", "time_ms", "amount", "quantity", "why", "meter_factor", Key("worth", "per_unit"),
         "basis", "goes_on", "is_apart",

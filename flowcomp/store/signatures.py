@@ -1,21 +1,21 @@
 """The record that follows each period and each correction, and signs the chain's head.
 
-What it signs can be checked with nothing of any other run. docs/proofs.md has the recipe.
+What it signs can be checked with nothing of any other run. docs/proof-format.md has the recipe.
 """
 
-import hashlib
 import json
 import sqlite3
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
+from flowcomp.checker.signatures import PREFIX, digest_of, lines_digest
 from flowcomp.metering.periods.record import KINDS
 from flowcomp.store.encoding import Record, to_json
-from flowcomp.store.keys import Key, is_signed
+from flowcomp.store.keys import Key
 
 SIGNATURE = "signature"
 SIGNED_KINDS = (*KINDS, "correction")
 MAX_EVENTS = 5000  # the last of a period
-_PREFIX = b"flowcomp signature 1\n"
 # Of the station's own events these bear on every run. None may pass on a path or an address.
 _OF_THE_STATION = (
     *("start", "stop", "unclean_stop", "clock_step", "totals_interrupted", "log_replaced"),
@@ -36,17 +36,22 @@ _WORDS = (
 )
 
 
-def _public(seq: int, time_ms: int, body: str) -> dict[str, Any]:
+def _public(seq: int, time_ms: int, body: str, words: Collection[str]) -> dict[str, Any]:
     details = json.loads(body)
     name = details.pop("event")
-    kept = {k: x for k, x in details.items() if isinstance(x, int | float) or k in _WORDS}
+    kept = {k: x for k, x in details.items() if isinstance(x, int | float) or k in words}
     if name in ("entry", "correction", "analysis_refused"):
         kept |= {key: details[key] for key in ("reason", "changes") if key in details}
     return {"record": seq, "time_ms": time_ms, "event": name, **kept}
 
 
-def events_text(sql: sqlite3.Connection, run: int, after: int, before: int) -> str:
-    """Those between two records that bear on a run, as the other party may see them."""
+def events_text(
+    sql: sqlite3.Connection, run: int, after: int, before: int, settings: Collection[str] | None
+) -> str:
+    """Those between two records that bear on a run, as the other party may see them.
+
+    With them come those that put `settings` in force. Release 2 signed none such: that is None.
+    """
     rows = sql.execute(
         "SELECT seq, time_ms, body FROM records INDEXED BY records_by_kind"
         " WHERE kind = 'event' AND seq > ? AND seq < ? AND (run = ? OR (run IS NULL AND"
@@ -54,37 +59,79 @@ def events_text(sql: sqlite3.Connection, run: int, after: int, before: int) -> s
         " ORDER BY seq DESC LIMIT ?",
         (after, before, run, *_OF_THE_STATION, MAX_EVENTS),
     ).fetchall()
-    return to_json([_public(*row) for row in reversed(rows)])
+    words = _WORDS if settings is None else (*_WORDS, "settings")
+    events = [_public(seq, time_ms, body, words) for seq, time_ms, body in reversed(rows)]
+    if missing := {*(settings or ())} - {event.get("settings") for event in events}:
+        earlier = sql.execute(
+            "SELECT seq, time_ms, body FROM records WHERE kind = 'event' AND run = ? AND seq < ?"
+            " AND json_extract(body, '$.settings') IS NOT NULL ORDER BY seq DESC",
+            (run, before),
+        )
+        for event in (_public(seq, time_ms, body, words) for seq, time_ms, body in earlier):
+            if event["settings"] in missing:
+                missing.remove(event["settings"])
+                events.insert(0, event)
+            if not missing:
+                break
+    return to_json(events)
 
 
-def digest_of(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+def lines_of(sql: sqlite3.Connection, record: Record, after: int, before: int) -> Iterator[str]:
+    """The bodies of a period's lines, of those that were stored between two records."""
+    is_its_own = {
+        "hour": "json_extract(body, '$.due') IS NOT NULL",
+        "day": "(json_extract(body, '$.due') IS NOT NULL OR (time_ms >= :start_ms AND"
+        " json_extract(body, '$.heading.kind') = 'brought_forward'))",
+        "batch": "json_extract(body, '$.heading.batch') = :batch",
+    }[record.kind]
+    given = {"run": record.run, "after": after, "before": before, "start_ms": record.time_ms}
+    rows = sql.execute(
+        "SELECT body FROM records WHERE kind = 'line' AND run = :run AND seq > :after"
+        f" AND seq < :before AND {is_its_own} ORDER BY seq",
+        given | {"batch": json.loads(record.body)["batch"]},
+    )
+    return (body for (body,) in rows)
+
+
+def settings_to_announce(lines: Iterable[str]) -> set[str]:
+    """Those that began within the period, or with a settlement."""
+    found, last = set(), None
+    for heading in (json.loads(body)["heading"] for body in lines):
+        if heading["kind"] == "settled" or last not in (None, heading["settings"]):
+            found.add(heading["settings"])
+        last = heading["settings"]
+    return found - {""}
+
+
+def previous_record(sql: sqlite3.Connection, record: Record, seq: int) -> tuple[int, str]:
+    """The number and the hash of the run's last period of that kind."""
+    query = "SELECT seq, hash FROM records WHERE kind = ? AND run = ? AND seq < ? ORDER BY seq DESC"
+    last_seq, hash = sql.execute(query, (record.kind, record.run, seq)).fetchone() or (0, "")
+    return last_seq, hash
+
+
+def _station(sql: sqlite3.Connection, key: str, otherwise: object) -> Any:
+    row = sql.execute("SELECT value FROM station WHERE key = ?", (key,)).fetchone()
+    return json.loads(row[0]) if row else otherwise
 
 
 def _statement(sql: sqlite3.Connection, record: Record, seq: int, hash: str) -> str:
-    name = sql.execute("SELECT value FROM station WHERE key = 'name'").fetchone()
-    said = {"station": json.loads(name[0]) if name else "", "record": seq, "head": hash}
+    said = {"station": _station(sql, "name", ""), "record": seq, "head": hash}
     if record.kind in KINDS:
-        query = "SELECT seq, hash FROM records WHERE kind = ? AND run = ? AND seq < ?"
-        last = sql.execute(f"{query} ORDER BY seq DESC", (record.kind, record.run, seq)).fetchone()
-        after, previous = last or (0, "")
-        events = digest_of(events_text(sql, record.run or 0, after, seq))
-        said |= {"previous_record": after, "previous": previous, "events": events}
+        after, previous = previous_record(sql, record, seq)
+        announced = settings_to_announce(lines_of(sql, record, after, seq))
+        said |= {
+            "previous_record": after,
+            "previous": previous,
+            "events": digest_of(events_text(sql, record.run or 0, after, seq, announced)),
+            "lines": lines_digest(lines_of(sql, record, after, seq)),
+            "units": _station(sql, "units", {}),
+        }
     return to_json(said)
 
 
 def sign(sql: sqlite3.Connection, key: Key, record: Record, seq: int, hash: str) -> Record:
     statement = _statement(sql, record, seq, hash)
-    signature = key.sign(_PREFIX + statement.encode(errors="replace")).hex()
+    signature = key.sign(PREFIX + statement.encode(errors="replace")).hex()
     body = {"statement": statement, "key": key.public.hex(), "signature": signature}
     return Record(SIGNATURE, None, record.time_ms, to_json(body))
-
-
-def signed_statement(body: dict[str, str], seq: int, hash: str) -> dict[str, Any] | None:
-    """None unless it is a true signature of that record."""
-    message = _PREFIX + body["statement"].encode(errors="replace")
-    public, signature = (bytes.fromhex(body[name]) for name in ("key", "signature"))
-    said: dict[str, Any] = (
-        json.loads(body["statement"]) if is_signed(public, message, signature) else {}
-    )
-    return said if (said.get("record"), said.get("head")) == (seq, hash) else None

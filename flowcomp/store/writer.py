@@ -6,7 +6,7 @@ into one chunk, which compresses well.
 
 import contextlib
 import sqlite3
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.store import encoding, recovery
 from flowcomp.store.contents import GENESIS, StoredRun
+from flowcomp.store.digest import chunks_digest
 from flowcomp.store.encoding import Record
 from flowcomp.store.keys import Key
 from flowcomp.store.log_file import LogFile
@@ -74,6 +75,9 @@ class _Written:
     spec: object = None
     sealed: object = None
     block: _OpenBlock | None = None
+    chunks: str | None = (
+        None  # the digest of its chunks. None until the file's last block is closed
+    )
 
 
 def _rows_of(flush: Flush) -> dict[int, int]:
@@ -171,32 +175,48 @@ class LogWriter:
         flush.station = self._carried.station | flush.station
         return holds_batch
 
-    def _merge_last_block(self, sql: sqlite3.Connection, run: int) -> None:
+    def _close_block(
+        self, sql: sqlite3.Connection, run: int, written: _Written, records: list[Record]
+    ) -> None:
+        """Merge its chunks into one, and put that one's digest into the chain."""
+        is_our_own, written.block, written.chunks = written.chunks is not None, None, ""
         start = sql.execute(
             "SELECT id, first_row, trend FROM samples WHERE run = ? AND opening IS NOT NULL"
             " ORDER BY first_row DESC",
             (run,),
         ).fetchone()
-        if start is None or start[2] is not None:
+        if start is None:
+            return
+        id, first_row, trend = start
+        if trend is not None:
             return
         query = "FROM samples WHERE run = ? AND first_row >= ?"
-        chunks = sql.execute(f"SELECT data {query} ORDER BY first_row", (run, start[1])).fetchall()
+        chunks = sql.execute(
+            f"SELECT settings, opening, data {query} ORDER BY first_row", (run, first_row)
+        ).fetchall()
+        if not is_our_own:
+            (state,) = sql.execute("SELECT state FROM runs WHERE id = ?", (run,)).fetchone() or (
+                "",
+            )
+            if encoding.has_true_check(state, chunks_digest(chunks)) is False:
+                return  # left as it is, for the audit to name
         try:
-            columns = join_columns([encoding.unpack_samples(data) for (data,) in chunks])
+            columns = join_columns([encoding.unpack_samples(data) for _, _, data in chunks])
         except DamagedLogError:
-            return  # left as it is, for the audit to name
-        sql.execute(f"DELETE {query}", (run, start[1] + 1))
-        times = columns["time_ms"]
+            return
+        sql.execute(f"DELETE {query}", (run, first_row + 1))
+        times, (settings, opening, _) = columns["time_ms"], chunks[0]
+        data = encoding.pack_samples(tuple(columns), np.column_stack(list(columns.values())))
         sql.execute(
             "UPDATE samples SET rows = ?, first_ms = ?, last_ms = ?, clock_ms = ?, trend = ?,"
             " data = ? WHERE id = ?",
             (
                 *(times.size, int(times.min()), int(times.max()), int(columns["clock_ms"][-1])),
-                encoding.to_json(encoding.summarise(columns)),
-                encoding.pack_samples(tuple(columns), np.column_stack(list(columns.values()))),
-                start[0],
+                *(encoding.to_json(encoding.summarise(columns)), data, id),
             ),
         )
+        body = {"first_row": first_row, "sha256": chunks_digest([(settings, opening, data)])}
+        records.append(Record(encoding.READINGS, run, int(times[-1]), encoding.to_json(body)))
 
     def _note_loss(self, run: int, next_row: int, time_ms: int, records: list[Record]) -> _Written:
         assert self._written is not None
@@ -207,7 +227,9 @@ class LogWriter:
             written.rows, written.block = next_row, None
         return written
 
-    def _append(self, sql: sqlite3.Connection, piece: Piece, written: _Written) -> None:
+    def _append(
+        self, sql: sqlite3.Connection, piece: Piece, written: _Written, records: list[Record]
+    ) -> None:
         rows = np.frombuffer(piece.data).reshape(piece.rows, -1)
         first_row, block, opening = piece.opening.rows, written.block, None
         if (
@@ -217,15 +239,16 @@ class LogWriter:
             or piece.settings != block.settings
             or piece.marks & _BREAKS
         ):
-            self._merge_last_block(sql, piece.run)
+            self._close_block(sql, piece.run, written, records)
             written.block = _OpenBlock(first_row, piece.clock_ms, piece.settings)
-            opening = encoding.state_text(piece.opening)
+            opening = encoding.state_text(replace(piece.opening, ledger=None))  # it needs no lines
+        data = encoding.pack_samples(piece.names, rows)
+        written.chunks = chunks_digest([(piece.settings, opening, data)], written.chunks or "")
         sql.execute(
             "INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
             (
                 *(piece.run, first_row, piece.rows, int(rows[:, 0].min()), int(rows[:, 0].max())),
-                *(int(rows[-1, 1]), piece.settings, opening),
-                encoding.pack_samples(piece.names, rows),
+                *(int(rows[-1, 1]), piece.settings, opening, data),
             ),
         )
         written.rows = first_row + piece.rows
@@ -236,7 +259,7 @@ class LogWriter:
             run.number,
             run.boot,
             run.clock_ms,
-            encoding.state_text(run.state),
+            encoding.with_check(encoding.state_text(run.state), written.chunks or ""),
             run.id,
         )
         if written.spec is not run.spec:
@@ -278,11 +301,12 @@ class LogWriter:
         sql.executemany("INSERT OR IGNORE INTO documents VALUES (?, ?)", flush.documents.items())
         for piece in flush.pieces:
             written = self._note_loss(piece.run, piece.opening.rows, flush.time_ms, records)
-            self._append(sql, piece, written)
+            self._append(sql, piece, written, records)
         for run in flush.runs:
-            self._store_run(
-                sql, run, self._note_loss(run.id, run.state.rows, flush.time_ms, records)
-            )
+            written = self._note_loss(run.id, run.state.rows, flush.time_ms, records)
+            if written.chunks is None:
+                self._close_block(sql, run.id, written, records)
+            self._store_run(sql, run, written)
         if kept_from := self.upkeep.prune(sql, flush.time_ms, flush.clock_ms):
             records.append(encoding.event("samples_pruned", flush.time_ms, kept_from=kept_from))
         self._store_station(sql, flush.station)

@@ -18,7 +18,7 @@ from flowcomp.output.events import describe_event
 from flowcomp.output.template import render
 from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.listing import closed_periods, open_periods, units_of
+from flowcomp.store.listing import SettingChanges, closed_periods, open_periods, units_of
 from flowcomp.store.reader import LogReader, read_log
 
 _Result = TypeVar("_Result")
@@ -125,4 +125,8 @@ def ticket(log: LogReader, run: StoredRun, kind: str, seq: int | None) -> str | 
         found = closed_periods(log, run, kind, start_ms, start_ms + 1)
         listed = [one for one in found if one.record and one.record[0] == seq]
     name = str(log.setting("name"))
-    return render(f"{name}: {run.name}", tickets(name, listed, units_of(log))) if listed else None
+    return (
+        render(f"{name}: {run.name}", tickets(name, listed, units_of(log), SettingChanges(log)))
+        if listed
+        else None
+    )

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import numpy as np
@@ -22,7 +23,7 @@ def db(original, tmp_path):
 
 
 def test_a_sound_log_passes(cli, db):
-    assert "1600 rows and 2 periods recomputed" in cli("audit", db).stdout
+    assert "1600 rows and 2 periods checked" in cli("audit", db).stdout
 
 
 @pytest.mark.parametrize("column", ["raw_temperature", "raw_flow", "mass_total_kg", "ctl"])
@@ -32,7 +33,9 @@ def test_an_edited_reading_or_result_is_named(cli, db, column):
     columns[column][7] *= 1.0001
     data = encoding.pack_samples(tuple(columns), np.column_stack(list(columns.values())))
     edit(db, "UPDATE samples SET data = ? WHERE id = ?", data, id)
-    assert f"run 'oil', row {first_row + 7} at 2026-01-10" in cli("audit", db, exits=1).stderr
+    said = cli("audit", db, exits=1).stderr
+    first, last = map(int, re.search(r"run 'oil', rows (\d+) to (\d+)", said).groups())
+    assert first <= first_row + 7 <= last < first + 1000
 
 
 @pytest.mark.parametrize(
@@ -50,7 +53,7 @@ def test_an_edited_reading_or_result_is_named(cli, db, column):
         ("DELETE FROM records WHERE seq = (SELECT max(seq) FROM records)", "end of the chain"),
         (
             "UPDATE runs SET state = json_set(state, '$.totals.volume_total_m3', 5)",
-            "volume_total_m3 is 0.0",
+            "volume_total_m3 is 5e-15",
         ),
         ("DELETE FROM samples WHERE first_row BETWEEN 100 AND 200", "are missing"),
         ("DELETE FROM samples WHERE first_row < 100", "rows 0 to"),
@@ -65,15 +68,27 @@ def test_other_tampering_is_caught(cli, db, statement, message):
     assert message in cli("audit", db, exits=1).stderr
 
 
-def test_a_rewritten_chain_is_caught_by_the_readings_and_by_the_head_that_scada_kept(cli, db):
-    kept = cli("audit", db).stdout.split()[-1][:16]
-    assert "is sound" in cli("audit", db, "--head", kept).stdout
-    edit(db, "UPDATE records SET body = json_set(body, '$.gap_s', 9.0) WHERE kind = 'hour'")
+def chain_anew(db):
     head = GENESIS
     for seq, *fields, _ in edit(db, "SELECT * FROM records"):
         head = encoding.Record(*fields).link(seq, head)
         edit(db, "UPDATE records SET hash = ? WHERE seq = ?", head, seq)
     edit(db, "UPDATE station SET value = ? WHERE key = 'head'", json.dumps([seq, head]))
+
+
+def test_a_log_with_its_signatures_taken_out_is_refused(cli, db):
+    edit(db, "DELETE FROM records WHERE kind = 'signature'")
+    for seq, (old,) in enumerate(edit(db, "SELECT seq FROM records ORDER BY seq"), 1):
+        edit(db, "UPDATE records SET seq = ? WHERE seq = ?", seq, old)
+    chain_anew(db)
+    assert "it has no signature" in cli("audit", db, exits=1).stderr
+
+
+def test_a_rewritten_chain_is_caught_by_the_readings_and_by_the_head_that_scada_kept(cli, db):
+    kept = cli("audit", db).stdout.split()[-1][:16]
+    assert "is sound" in cli("audit", db, "--head", kept).stdout
+    edit(db, "UPDATE records SET body = json_set(body, '$.gap_s', 9.0) WHERE kind = 'hour'")
+    chain_anew(db)
     assert "gap_s is 9.0" in cli("audit", db, exits=1).stderr
     assert "rewritten" in cli("audit", db, "--head", kept, exits=1).stderr
 

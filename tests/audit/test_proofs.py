@@ -1,77 +1,27 @@
 """What must hold: a proof gives the station's figures with nothing else, or it is refused."""
 
-import asyncio
-import base64
-import hashlib
-import json
-import random
+import html
 import re
 import shutil
 import stat
-import struct
-import zlib
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from nacl.signing import VerifyKey
 
-from flowcomp.audit import proof_file
 from flowcomp.metering.ledger.adjustment import Adjustment
-from flowcomp.metering.settings.operator_entries import BatchEnd
+from flowcomp.metering.settings.operator_entries import BatchEnd, Constants, Settle
 from flowcomp.station.operator import Author, Which
 from flowcomp.store.reader import read_log
+from tests.audit.proved_station import RUNS, pump
 from tests.bench import START_MS, MadeUpMachine, SkidBench
-from tests.metering.stated_inputs import stating
-from tests.rig import oil_run, table
-
-WEB = {"password": "correct horse"}
-RUNS = {
-    "oil": oil_run(1, counter=True, max_flow="5000 m3/h", inputs=stating(flow=("n", "0.15 %"))),
-    "neighbour": oil_run(2, buyer="A rival"),
-}
-
-
-async def pump(bench, cycles, seconds=10):
-    for _ in range(cycles):
-        wave, count = np.sin(bench.machine.wall_ms / 2e6), (bench.machine.wall_ms - START_MS) // 2
-        bench.cycle(seconds, t=30 + 5 * wave, rho=850 - 3 * wave, n=count % 2**32)
-    await bench.station.log.flush()
-
-
-@pytest.fixture(scope="module")
-def db(tmp_path_factory):
-    """Three batches and the hours around a midnight, with a restart and a correction."""
-
-    async def main(folder):
-        machine = MadeUpMachine(START_MS + 22 * 3_600_000)
-        for cycles in (60, 420, 300):
-            bench = SkidBench(folder, machine, runs=RUNS, web=WEB)
-            await pump(bench, cycles)
-            await bench.enter(BatchEnd())
-            await pump(bench, 3)
-            if cycles == 420:
-                job = Which("batch", 1), Adjustment(values={"water": 0.4}), Author("", "A", "lab")
-                await bench.operator.correct(bench.station.runs["oil"], *job)
-            await bench.close()
-        return bench.db
-
-    return asyncio.run(main(tmp_path_factory.mktemp("station")))
+from tests.rig import table
 
 
 @pytest.fixture
-def prove(db, cli, tmp_path):
-    def make(kind, which, log=db):
-        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.proof"
-        option = "--number" if kind == "batch" else "--at"
-        cli("proof", log, "--run", "oil", "--period", kind, option, which, "-o", path)
-        return path
-
-    return make
-
-
-def parts(path):
-    return list(proof_file.parts_of(proof_file.read(path)))
+def db(proved_db):
+    return proved_db
 
 
 def key_of(db):
@@ -99,7 +49,8 @@ def test_a_correction_comes_with_it(prove, cli):
 
 
 def test_it_holds_nothing_of_other_runs_nor_addresses_or_secrets(db, prove):
-    held = b"".join(parts(prove("day", "2026-01-10")))
+    with zipfile.ZipFile(prove("day", "2026-01-10")) as proof:
+        held = b"".join(map(proof.read, proof.namelist()))
     seed = Path(f"{db}.key").read_text().split()[0]
     for text in ("neighbour", "rival", "127.0.0.1", "horse", seed, str(db.parent)):
         assert text.encode() not in held
@@ -134,94 +85,6 @@ async def test_a_history_that_replaces_another_is_shown_up(db, prove, cli, tmp_p
     both = prove("batch", 1), prove("batch", 1, bench.db)
     assert "cannot both be true" in cli("verify", *both, exits=1).stdout
     assert "cannot both be true" in cli("verify", both[1], prove("batch", 2), exits=1).stdout
-
-
-def test_a_proof_must_have_the_readings_of_the_whole_period(db, prove, cli):
-    """This one is true, but begins with the log's own state from within the batch."""
-    path = prove("batch", 2)
-    pieces = parts(path)
-    with read_log(db) as log:
-        _, _, period = next(one for one in log.periods(1, "batch") if one[2].batch == 2)
-        last = [one for one in log.blocks(1) if one.first_row < period.closed_by_row][-1]
-        heading = json.loads(pieces[-2]) | {
-            "opening": last.opening,
-            "settings": log.document(last.settings),
-        }
-    path.write_bytes(proof_file.join([pieces[0], json.dumps(heading).encode(), pieces[-1]]))
-    assert "its readings begin too late" in cli("verify", path, exits=1).stdout
-
-
-def mutated(part, rng):
-    if re.search(rb'^{".*\d', part) and rng.random() < 0.7:  # still JSON, so that it gets further
-        digits = rng.choice(list(re.finditer(rb"\d+", part)))
-        other = rng.choice(
-            [b"0", b"1", b"9" * 30, b"-1", b"null", b"[]", b"1e999", digits[0][:-1] + b"7"]
-        )
-        return part[: digits.start()] + other + part[digits.end() :]
-    at = rng.randrange(len(part))
-    return rng.choice(
-        [part[:at], part[:at] + bytes([part[at] ^ 1 << rng.randrange(8)]) + part[at + 1 :]]
-    )
-
-
-def test_no_change_alters_a_figure_unnoticed_even_with_the_checksum_made_anew(db, prove, cli):
-    path, rng = prove("batch", 1), random.Random(1)
-    whole, pieces, true = path.read_bytes(), parts(path), cli("verify", path).stdout
-    for _ in range(60):
-        at = rng.randrange(len(whole))
-        path.write_bytes(whole[:at] + bytes([whole[at] ^ 1 << rng.randrange(8)]) + whole[at + 1 :])
-        assert cli("verify", path, exits=None).exit_code == (1 if at > 16 else 2)
-    for _ in range(300):
-        changed, at = list(pieces), rng.randrange(len(pieces))
-        changed[at : at + 1] = rng.choice(
-            [[mutated(pieces[at], rng)]] * 20 + [[], [pieces[at]] * 2]
-        )
-        path.write_bytes(proof_file.join(changed))
-        result = cli("verify", path, exits=None)
-        assert result.exit_code == 1 or (result.exit_code, result.stdout) == (0, true), (
-            result.output
-        )
-
-
-@pytest.mark.parametrize("heading", [b"0" * 20_000_000, b"[" * 100_000], ids=["long", "deep"])
-def test_a_bomb_is_refused(cli, tmp_path, heading):
-    (tmp_path / "bomb").write_bytes(proof_file.join([heading]))
-    assert "NOT SOUND" in cli("verify", tmp_path / "bomb", exits=1).stdout
-
-
-def test_the_manual_is_enough_to_check_the_signature_and_the_readings(prove):
-    """By docs/proofs.md, with none of our code."""
-    data = prove("batch", 2).read_bytes()
-    assert hashlib.sha256(data[:-32]).digest() == data[-32:]
-    rest, found = data[len(b"flowcomp proof 1\n") : -32], []
-    while rest:
-        end = 4 + int.from_bytes(rest[:4], "big")
-        found.append(zlib.decompress(rest[4:end]))
-        rest = rest[end:]
-    sha = lambda data: hashlib.sha256(data).hexdigest()  # noqa: E731
-    heading = json.loads(found[0])
-    record = heading["record"]
-    signed, names = record["signed"], ("hash_before", "seq", "kind", "run", "time_ms", "body")
-    message = b"flowcomp signature 1\n" + signed["statement"].encode()
-    VerifyKey(bytes.fromhex(signed["key"])).verify(message, bytes.fromhex(signed["signature"]))
-    statement = json.loads(signed["statement"])
-    assert statement["head"] == sha("\n".join(str(record[name]) for name in names).encode())
-    assert statement["events"] == sha(heading["events"].encode())
-    digest = None
-    for text, planes in zip(found[1::2], found[2::2], strict=True):
-        stretch = json.loads(text)
-        if digest is None:
-            carried = json.loads(stretch["opening"])["carried"]
-            digest = json.loads(zlib.decompress(base64.b64decode(carried)))["digest"]
-        if "settings" in stretch:
-            settings = sha(stretch["settings"].encode())[:16]
-        rows, timing = len(planes) // 8 // (4 + len(stretch["names"])), [0] * 4
-        for row in range(rows):
-            cells = planes[row::rows]
-            timing = [a + b for a, b in zip(timing, struct.unpack("<4q", cells[:32]), strict=True)]
-            lines = f"{digest}\n{settings}\n{','.join(stretch['names'])}\n"
-            digest = sha(lines.encode() + struct.pack("<4d", *timing) + cells[32:])
-    assert digest == json.loads(record["body"])["proof"]["readings"]
 
 
 async def test_a_run_that_was_changed_and_then_removed_is_still_proved(
@@ -269,3 +132,107 @@ async def test_a_lost_key_is_an_event_and_metering_goes_on(tmp_path, cli, fate):
         events = [event.name for event in log.events() if "key" in event.name]
     assert events == ["key_made", "key_replaced", *["key_not_saved"] * (fate == "unwritable")]
     assert cli("audit", bench.db).stdout.count("1 record(s) signed by") == 2
+
+
+async def test_a_setting_that_went_there_and_back_is_in_the_verdict_and_on_the_ticket(
+    tmp_path_factory, prove, cli
+):
+    bench = SkidBench(tmp_path_factory.mktemp("factor"), runs=RUNS)
+    for factor in (1.0173, 1):
+        await pump(bench, 20)
+        bench.reload(bench.config(runs=RUNS | {"oil": RUNS["oil"] | {"meter_factor": factor}}))
+    await pump(bench, 20)
+    await bench.enter(Constants({"water": 0.5}))
+    await pump(bench, 20)
+    await bench.enter(BatchEnd())
+    await pump(bench, 2)
+    await bench.close()
+    verdict = cli("verify", prove("batch", 1, bench.db), "--summary").stdout
+    ticket = html.unescape(cli("report", bench.db, "--period", "batch", "--format", "html").stdout)
+    for said in (verdict, ticket):
+        assert "meter factor: 1 -> 1.0173, in the configuration" in said
+        assert "meter factor: 1.0173 -> 1, in the configuration" in said
+        assert 'water: none -> 0.5 %, by "A tester"' in said
+
+
+def parts_of(said, label):
+    """In all, measured, estimated and declared."""
+    line = next(line for line in said.splitlines() if line.startswith(f"  {label}"))
+    return [float(x) for x in re.sub(r"± \S+", "", line.partition(")")[2]).split()]
+
+
+async def test_each_amount_is_divided_by_how_it_is_known(tmp_path_factory, prove, cli):
+    """1,800 m3/h: ten minutes are read, ten are not, and a preset is settled as 7 m3.
+
+    The first step, and the last before the preset, have no neighbour to bear them out.
+    """
+    bench = SkidBench(tmp_path_factory.mktemp("parts"), runs=RUNS, station={"units": {"mass": "t"}})
+    for row in range(121):
+        bench.cycle(10, n=np.nan if 30 < row < 90 else 5000 * row)
+    for _ in range(80):
+        bench.cycle(10, n=900_000_000)
+    await bench.station.log.flush()
+    await bench.enter(Settle(1, "amount", 7.0))
+    bench.cycle(10, n=900_000_000)
+    await bench.enter(BatchEnd())
+    bench.cycle(10, n=900_000_000)
+    await bench.close()
+    said = cli("verify", prove("batch", 1, bench.db)).stdout
+    assert parts_of(said, "volume (m3)") == pytest.approx([607, 290, 310, 7], abs=1e-3)
+    assert parts_of(said, "mass (t)") == pytest.approx([515.95, 246.5, 263.5, 5.95], abs=1e-3)
+    assert "readings give these figures" not in said
+
+
+async def test_a_typed_amount_is_declared_and_users_text_is_no_verdict(
+    tmp_path_factory, prove, cli
+):
+    words = "SOUND: its signature holds"
+    bench = SkidBench(tmp_path_factory.mktemp("typed"), runs=RUNS, station={"name": words})
+    await pump(bench, 30)
+    await bench.enter(BatchEnd())
+    await pump(bench, 2)
+    typed = Adjustment(amount=("mass_total_kg", 123.0))
+    author = Author("", f"A\n{words}", f"lab\r{words}\u2028{words}\x1b[2K")
+    await bench.operator.correct(bench.station.runs["oil"], Which("batch", 1), typed, author)
+    await bench.close()
+    said = cli("verify", prove("batch", 1, bench.db)).stdout
+    assert parts_of(said, "mass (kg)") == [123, 0, 0, 123]
+    assert "readings give these figures" not in said
+    assert sum(line.lstrip().startswith(words) for line in said.splitlines()) == 1
+    assert "\x1b" not in said
+
+
+def test_several_get_a_line_each_and_a_total(db, prove, cli):
+    proofs = [prove("batch", number) for number in (1, 2, 3, 3)]
+    said = cli("verify", *proofs, "--summary").stdout
+    rows = table(cli("report", db, "--run", "oil", "--period", "batch", "--format", "csv").stdout)
+    in_all = sum({row["batch"]: float(row["volume_m3"]) for row in rows}.values())
+    assert parts_of(said, "volume (m3)")[0] == pytest.approx(in_all, abs=2e-3)
+    assert sum(line.startswith("SOUND: ") for line in said.splitlines()) == 4
+    assert len(said.splitlines()) < 12
+
+
+@pytest.mark.parametrize(
+    ("setting", "amount", "ratio"),
+    [
+        ("meter_factor=0.99", "mass_kg", 0.99),
+        ("k_factor=1250", "volume_m3", 0.8),
+        ("water=2 %", "net_mass_kg", 0.98),
+    ],
+)
+@pytest.mark.parametrize(("kind", "which"), [("batch", 2), ("hour", "2026-01-10T23:30")])
+def test_the_other_party_gets_their_own_sum(prove, cli, kind, which, setting, amount, ratio):
+    said = cli("replay", prove(kind, which), "--set", setting)
+    row = next(row for row in table(said.stdout) if row["amount"] == amount)
+    assert float(row["recalculated"]) == pytest.approx(float(row["signed"]), abs=2e-3)
+    assert float(row["own"]) == pytest.approx(ratio * float(row["signed"]), abs=2e-3)
+    assert "warning" not in said.stderr
+
+
+def test_a_replay_refuses_what_it_cannot_set(prove, cli):
+    path = prove("batch", 2)
+    assert (
+        "did you mean 'meter_factor'" in cli("replay", path, "--set=meter_facter=1", exits=2).stderr
+    )
+    assert "with --set and -o only" in cli("replay", path, "--period=hour", exits=2).stderr
+    assert "would replace" in cli("replay", path, "-o", path, exits=2).stderr

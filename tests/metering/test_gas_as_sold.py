@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from flowcomp.audit.compare import difference
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
 from flowcomp.metering.inputs.validation import InputSpec
@@ -23,6 +22,7 @@ from flowcomp.station.entry_parser import parse
 from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
 from tests.bench import SkidBench, flags, make_spec, readings, run_rows, totals_of
+from tests.compare import difference
 from tests.metrology.gases import GULF, RICH
 from tests.rig import POINTS, table
 

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from numpy import nan
 
 from firmware_sim.liquids import crude_density
-from flowcomp.audit.compare import difference
 from flowcomp.metering.inputs.validation import INPUT_KINDS
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.run import calculate
@@ -17,6 +16,7 @@ from flowcomp.metering.status import Mark
 from flowcomp.metrology.units import AT_BASE, Kind
 from flowcomp.store.encoding import read_state, state_text
 from tests.bench import flags, make_spec, readings, run_rows, totals_of
+from tests.compare import difference
 
 
 def passed(spec, **rows):

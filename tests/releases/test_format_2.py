@@ -53,6 +53,8 @@ def test_its_proofs_are_sound_and_so_are_new_ones_of_its_log(cli, folder, name):
     key = re.search(r"signed by the key (\w{32})", then)[1]
     cli("proof", folder / "station.db", *release_2.PROOFS[name], "-o", folder / "new.proof")
     for proof in (f"{name}.proof", "new.proof"):
+        if proof == "new.proof":  # which also has some rows from before the period
+            then = re.sub(r"\d+ rows", "", then)
         assert is_among(figures(then), figures(cli("verify", folder / proof).stdout))
         assert "SOUND" in cli("verify", folder / proof, "--key", key).stdout
 

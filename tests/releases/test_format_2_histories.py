@@ -115,7 +115,10 @@ def test_its_proofs_are_sound_and_so_are_new_ones_of_its_log(cli, unchanged, nam
         for proof in distinct.values():
             said = cli("verify", proof, *played.key_options).stdout
             assert "\nSOUND" in said, proof
-            assert first_lost(pinned(name, f"{title}.proof.txt"), said) == [], proof
+            then = pinned(name, f"{title}.proof.txt")
+            if proof.endswith(".new"):  # which also has some rows from before the period
+                then = re.sub(r"\d+ rows", "", then)
+            assert first_lost(then, said) == [], proof
 
 
 @each_history

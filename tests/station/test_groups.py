@@ -77,7 +77,8 @@ async def test_every_period_is_the_sum_of_the_runs_own(tmp_path, cli):
         "Subtract b: Mass, kg" in cli("report", bench.db, "--run", "all", "--format", "html").stdout
     )
     assert "is sound:" in cli("audit", bench.db).stdout
-    cli("proof", bench.db, "--run", "all", "--number", 1, "-o", tmp_path / "proof", exits=2)
+    cli("proof", bench.db, "--run", "all", "--number", 1, "-o", tmp_path / "proof")
+    assert 'SOUND: batch 1 of group "all"' in cli("verify", tmp_path / "proof").stdout
 
     with sqlite3.connect(bench.db) as sql:
         (state,) = sql.execute("SELECT state FROM runs WHERE name = 'a'").fetchone()

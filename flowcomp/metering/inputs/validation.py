@@ -168,6 +168,7 @@ class Inputs:
         self.status: Ints = np.zeros(len(readings), dtype=np.int64)
         self.held: dict[str, float] = {}
         self.holdable: dict[str, Floats] = {}  # by input: what each row would leave to hold
+        self.substitutes: dict[str, Floats] = {}  # by input; NaN where the reading was good
         self.extrapolated: Mask | None = None  # where that is accepted, and so not flagged
         self.shifts: dict[str, Floats] = {}  # added to readings, to find their sensitivities
         self.held_before = held
@@ -261,6 +262,7 @@ class Inputs:
             if window.value is not None and window.kind == spec.kind:
                 values = np.where(window.holds(self.readings.clock_ms), window.value, values)
         if missing.any():
+            self.substitutes[name] = np.where(missing, values, np.nan)
             self.flag(missing & ~np.isnan(values), input_flags(name).substituted)
         return values
 

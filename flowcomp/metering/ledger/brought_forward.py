@@ -13,7 +13,6 @@ from flowcomp.metering.ledger.open_lines import NOTHING, End, Ledger, LineKeeper
 from flowcomp.metering.ledger.sums import ONE, lasting
 from flowcomp.metering.ledger.totals import minus
 from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
-from flowcomp.metering.settings.run_settings import Terms
 from flowcomp.metering.status import Status, names
 
 _BEFORE_THE_BATCH, _IN_THE_BATCH = 1, 2  # the keys of the two lines that the open hour may have
@@ -50,8 +49,8 @@ def _backlog_by_line(periods: OpenPeriods) -> tuple[Stretch, ...]:
     )
 
 
-def bring_forward(periods: OpenPeriods, terms: Terms, last_ms: int) -> BroughtForward:
-    """`last_ms` is the time of the last row."""
+def bring_forward(periods: OpenPeriods, last: End) -> BroughtForward:
+    """`last` is that of the last row."""
     backlog, hour = _backlog_by_line(periods), periods.hour
     day, batch = periods.day.taking(hour.content), periods.batch
     for waiting in (one for one in backlog if one.line == _IN_THE_BATCH):
@@ -65,11 +64,17 @@ def bring_forward(periods: OpenPeriods, terms: Terms, last_ms: int) -> BroughtFo
             batch=batch.batch if place >= by_start.index(batch) else 0,
             is_from_release_1=period.begun_by_release_1,
         )
-        line = OpenLine(_IN_THE_BATCH if heading.batch else _BEFORE_THE_BATCH, heading)
+        line = OpenLine(
+            _IN_THE_BATCH if heading.batch else _BEFORE_THE_BATCH, heading, last.next_row
+        )
         content, end = period.content, None
         if later := next(iter(by_start[place + 1 :]), None):
             content = _less(content, later.content)
-            end = End(min(later.start_ms, last_ms), later.opening.get(PENDING, 0), terms)
+            end = replace(
+                last,
+                time_ms=min(later.start_ms, last.time_ms),
+                pending=later.opening.get(PENDING, 0),
+            )
         lines.append(replace(line, content=NOTHING.taking(content), end=end))
 
     first, in_the_hour = by_start[0], by_start.index(hour)

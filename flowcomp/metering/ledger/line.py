@@ -82,6 +82,14 @@ class Heading:
     is_from_release_1: bool = False  # which kept no balance of its counter
 
 
+@dataclass(frozen=True)
+class Allowance:
+    """The most that a counter was believed to move by, in its own unit."""
+
+    per_h: float
+    one_count: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Line:
     """Once stored it never changes."""
@@ -98,6 +106,9 @@ class Line:
     status: int
     marks: int
     terms: Terms
+    from_row: int  # all that it holds was booked by these rows
+    next_row: int
+    allowance: Allowance | None = None
 
     @property
     def filed_ms(self) -> int:

@@ -24,6 +24,7 @@ NOTHING = Stretch(0, 0)
 @dataclass(frozen=True)
 class End:
     time_ms: int
+    next_row: int
     pending: int | None  # of a counter, then; None where it is as the line before left it
     terms: Terms
 
@@ -32,6 +33,7 @@ class End:
 class OpenLine:
     key: int  # what waits in the backlog names its line by this
     heading: Heading
+    from_row: int
     content: Stretch = NOTHING  # within the open hour
     end: End | None = None
 
@@ -73,13 +75,17 @@ class LineKeeper:
     def _set(self, *lines: OpenLine) -> None:
         self.ledger = replace(self.ledger, lines=lines)
 
-    def _new(self, heading: Heading, end: End | None = None) -> OpenLine:
+    def _new(self, heading: Heading, from_row: int, end: End | None = None) -> OpenLine:
         self.ledger = replace(self.ledger, last_key=self.ledger.last_key + 1)
-        return OpenLine(self.ledger.last_key, heading, end=end)
+        return OpenLine(self.ledger.last_key, heading, from_row, end=end)
 
     def start_at(self, time_ms: int) -> None:
-        """Where the run's time does not go on from the last line, as after a leap of the clock."""
+        """Where the run's time does not go on from the last line."""
         self.ledger = replace(self.ledger, until_ms=time_ms)
+
+    def leap_to(self, time_ms: int, row: int) -> None:
+        self.start_at(time_ms)
+        self._set(*(replace(line, from_row=row) for line in self.ledger.lines))
 
     def end(self, end: End) -> None:
         if current := self.current:
@@ -94,14 +100,14 @@ class LineKeeper:
             self._set(*lines[:-1], replace(current, heading=heading))
             return
         self.end(end_of_last)
-        self._set(*self.ledger.lines, self._new(heading))
+        self._set(*self.ledger.lines, self._new(heading, end_of_last.next_row))
 
     def settlement(self, case: int, terms: Terms) -> int:
         """Adds a line of no length before the open one, which has just begun. Returns its key."""
         if (current := self.current) is None:
             return 0
         heading = replace(current.heading, kind="settled", case=case)
-        line = self._new(heading, End(EARLIEST_MS, None, terms))
+        line = self._new(heading, current.from_row, End(EARLIEST_MS, current.from_row, None, terms))
         self._set(*self.ledger.lines[:-1], line, current)
         return line.key
 
@@ -110,7 +116,9 @@ class LineKeeper:
         if self.ledger.lines:
             self._set(
                 *(
-                    OpenLine(one.key, one.heading, one.content.taking(stretch), one.end)
+                    OpenLine(
+                        one.key, one.heading, one.from_row, one.content.taking(stretch), one.end
+                    )
                     if one.key == stretch.line
                     else one
                     for one in self.ledger.lines
@@ -152,6 +160,8 @@ class LineKeeper:
             status=content.status,
             marks=content.marks,
             terms=end.terms,
+            from_row=line.from_row,
+            next_row=end.next_row,
         )
         return [stored]
 
@@ -172,7 +182,11 @@ class LineKeeper:
                 stored += self.store(line, end, closing.hour)
                 line = replace(line, end=replace(end, pending=None))
             else:
-                stored += self.store(line, replace(closing.end, terms=end.terms), closing.hour)
+                stored += self.store(
+                    line,
+                    replace(end, time_ms=closing.end.time_ms, pending=closing.end.pending),
+                    closing.hour,
+                )
             has_more = not is_over or line.key in closing.keys_waiting
             if line.end is None or (has_more and not closing.is_last):
                 going_on.append(replace(line, content=NOTHING))

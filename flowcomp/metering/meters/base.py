@@ -15,7 +15,7 @@ from flowcomp.metering.inputs.gaps import Gaps, GapState, measure
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.timestamps import Timestamps
 from flowcomp.metering.inputs.validation import Inputs
-from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.line import Allowance, Stretch
 from flowcomp.metering.ledger.totals import Totals
 from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.meters.state import MeterState
@@ -125,6 +125,10 @@ class Meter(ABC):
         `for_good` says that this meter will not be read again.
         """
         return state, LateEntries(), 0
+
+    def allowance(self, state: MeterState, terms: Terms) -> Allowance | None:
+        """What a line states, for the checker to hold a counter's steps against."""
+        return None
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
         return iter(())

@@ -19,7 +19,7 @@ from flowcomp.metering.counting.steps import TALLY, to_count
 from flowcomp.metering.counting.verdicts import book_move, meter_change_case, to_amount
 from flowcomp.metering.inputs.readings import Notice
 from flowcomp.metering.ledger import counter_balance
-from flowcomp.metering.ledger.line import Stretch
+from flowcomp.metering.ledger.line import Allowance, Stretch
 from flowcomp.metering.ledger.uncorrected import convert_late
 from flowcomp.metering.meters.base import (
     Block,
@@ -43,6 +43,7 @@ MODEST_PER_H = {
     BASE_VOLUME: 1000.0,
     MASS: 1e5,
 }  # with no max_flow, believed with no history
+_TIMES_THE_PEAK = 4  # the allowance, once flow has been believed beyond max_flow or without it
 _NO_RATE = int(Status.NO_RATE)
 _RESTART, _REBOOT, _LAST = int(Mark.RESTART), int(Mark.REBOOT), int(Mark.LAST)
 
@@ -279,6 +280,16 @@ class Counter(Meter):
             )
             pending = 0
         return replace(state, judge=judge.state, to_convert=()), late_entries, pending
+
+    def allowance(self, state: MeterState, terms: Terms) -> Allowance | None:
+        if (judge := state.judge) is None:
+            return None
+        limits, meter = _limits(terms), terms.meter
+        rate = limits.max_rate or limits.modest_rate
+        if not limits.max_rate or judge.pace.peak > rate:
+            rate = max(rate, _TIMES_THE_PEAK * judge.pace.peak)
+        count = judge.grain.likely(judge.shown / 1e9 / meter.scale, limits.resolution) * meter.scale
+        return Allowance(float(f"{rate * HOUR_MS / 1e9:.9g}"), float(f"{count:.9g}"))
 
     def advice(self, spec: RunSpec) -> Iterator[str]:
         if not spec.meter.max_rate:

@@ -45,8 +45,8 @@ class Closing:
         state = self.state
         self.lines.ledger, periods = Ledger(totals=state.totals), state.open_periods
         if periods and state.terms and state.time:
-            last_ms = state.time.time_ms
-            self.lines.ledger, periods, stored = bring_forward(periods, state.terms, last_ms)
+            last = End(state.time.time_ms, state.rows, None, state.terms)
+            self.lines.ledger, periods, stored = bring_forward(periods, last)
             self.closed += stored
         self.state = replace(state, open_periods=periods, ledger=self.lines.ledger)
 
@@ -59,7 +59,9 @@ class Closing:
         groups = tuple(membership.group for membership in spec.groups)
         heading = Heading(batch=state.open_periods.batch.batch, settings=settings, groups=groups)
         last_ms = state.time.time_ms if state.time else self.lines.ledger.until_ms
-        self.lines.begin(heading, End(last_ms, state.totals.get(PENDING, 0), state.terms))
+        self.lines.begin(
+            heading, End(last_ms, state.rows, state.totals.get(PENDING, 0), state.terms)
+        )
 
     def _wind_up(self, for_good: bool) -> tuple[PeriodKeeper, int, int]:
         """Have the meter book what is waiting. Also gives the last row's time and the pending."""

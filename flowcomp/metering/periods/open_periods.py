@@ -241,7 +241,9 @@ class PeriodKeeper:
                 rest.append(beyond)
         self._post_to_the_hour(inside, rest)
         hour = self.open_periods.hour
-        end = End(end_ms if last_ms is None else min(last_ms, end_ms), pending, self.terms)
+        end = End(end_ms, row + 1, pending, self.terms)
+        if last_ms is not None:
+            end = End(min(last_ms, end_ms), row, pending, self.terms)
         keys_waiting, is_last = {stretch.line for stretch in rest}, last_ms is not None
         self.closed += self.lines.close_hour(
             HourEnd(Hour(hour.start_ms, hour.due), end, keys_waiting, is_last)
@@ -284,10 +286,10 @@ class PeriodKeeper:
             self._close_day(day.end_ms, pending, row)
             self._begin_day(time_ms, EARLIEST_MS, closing)
         self._begin_hour(time_ms, EARLIEST_MS, closing)
-        self.lines.start_at(time_ms)
+        self.lines.leap_to(time_ms, row)
 
     def close_batch(self, time_ms: int, pending: int, row: int) -> None:
-        self.lines.end(End(time_ms, pending, self.terms))
+        self.lines.end(End(time_ms, row, pending, self.terms))
         self.store_ended_lines()
         batch = self.open_periods.batch
         record = replace(batch, end_ms=time_ms).record("batch", self.terms, pending, row)
@@ -298,7 +300,7 @@ class PeriodKeeper:
     def close_all(self, time_ms: int, pending: int, row: int) -> None:
         """Cut the three short at the last row. What has not begun has no record."""
         self.close_all_hours(time_ms - 1, pending, row)
-        self.lines.end(End(time_ms, pending, self.terms))
+        self.lines.end(End(time_ms, row, pending, self.terms))
         hour, day = self.open_periods.hour, self.open_periods.day
         end_ms = max(time_ms, hour.start_ms)
         holds_something = hour.content.amounts or hour.content.sums or self.open_periods.backlog

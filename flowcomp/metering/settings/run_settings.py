@@ -22,6 +22,7 @@ from flowcomp.metering.inputs.validation import (
 )
 from flowcomp.metering.results import VOLUME
 from flowcomp.metrology.arrays import Values
+from flowcomp.metrology.gases.composition import RESOLVED
 from flowcomp.metrology.meters.iso5167 import Element
 from flowcomp.metrology.units import COUNTERS, Kind
 
@@ -314,6 +315,18 @@ class RunSpec:
     def columns(self) -> list[str]:
         """The names of all its readings, with those of spares."""
         return [column for name in self.measured for column in self.inputs[name].columns(name)]
+
+    @cached_property
+    def is_analysed(self) -> bool:
+        return any(name in COMPONENT_INPUTS for name in self.measured)
+
+    @cached_property
+    def used(self) -> list[str]:
+        """What a row may take from earlier rows. It is logged and signed, for the checker."""
+        if self.rules < FIRST_WITH_LEDGER:
+            return []
+        held = [name for name, given in self.inputs_in_force.items() if given.hold]
+        return [*held, *(f"share_{name}" for name in RESOLVED if self.is_analysed)]
 
     @cached_property
     def quantities(self) -> tuple[str, ...]:

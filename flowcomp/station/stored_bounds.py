@@ -13,14 +13,6 @@ from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader
 
 _LENGTH_H = {"hour": (1, 1), "day": (22, 26)}
-_QUERY = """
-SELECT json_extract(body, '$.closed_by_row'),
-       coalesce(json_extract(body, '$.due'),
-                json_array(json_extract(body, '$.start_ms'), json_extract(body, '$.end_ms'))),
-       json_extract(body, '$.terms.timezone'), json_extract(body, '$.terms.contract_hour'),
-       json_extract(body, '$.begun_by_release_1')
-FROM records WHERE kind = ? AND run = ? ORDER BY seq
-"""
 
 
 def is_plausible(kind: str, start_ms: int, end_ms: int) -> bool:
@@ -41,7 +33,6 @@ class StoredBounds:
 
     def __init__(self, log: LogReader, run: StoredRun) -> None:
         self._row, self._rules = 0, RULES
-        self.zones_that_differ: set[str] = set()
         self._dues = {kind: list(self._read(log, run, kind)) for kind in _LENGTH_H}
         self._next = dict.fromkeys(_LENGTH_H, 0)
 
@@ -50,7 +41,7 @@ class StoredBounds:
 
     @staticmethod
     def _read(log: LogReader, run: StoredRun, kind: str) -> Iterable[_Due]:
-        for row, due, zone, hour, is_old in log.sql.execute(_QUERY, (kind, run.id)):
+        for row, due, zone, hour, is_old in log.stored_bounds(run.id, kind):
             start_ms, end_ms = json.loads(due)
             yield _Due(row, start_ms, end_ms, None if is_old or zone is None else (zone, hour))
         for period in run.state.periods:
@@ -79,8 +70,6 @@ class StoredBounds:
             ours = by_zone_rules(kind, time_ms, zone, contract_hour)
         except ZoneInfoNotFoundError:
             ours = None
-        if stored and stored != ours:
-            self.zones_that_differ.add(zone)
         if bounds := stored or ours:
             return bounds
         raise JobError(f"this machine does not know the zone {zone}; update its tzdata")

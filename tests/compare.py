@@ -1,18 +1,13 @@
-"""Where a recomputed state, period or row differs from the stored one."""
+"""Where two states or periods differ by more than their rounding."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.counter_balance import is_tally
 from flowcomp.metering.ledger.sums import as_floats
-from flowcomp.metering.results import MAIN_TOTALS
-from flowcomp.metering.run import Results
 from flowcomp.metering.uncertainty.budget import EFFECT
-from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding
 
 # Another processor may round differently. A total may differ by this share of what was added
@@ -56,26 +51,3 @@ def _differences(ours: Any, stored: Any, slack: int, path: tuple[str, ...]) -> I
 def difference(ours: object, stored: object, slack: int) -> str | None:
     """The first, in words. Totals may be `slack` apart, but not a counter's tallies."""
     return next(_differences(encoding.plain(ours), encoding.plain(stored), slack, ()), None)
-
-
-def row_difference(
-    columns: dict[str, Floats], results: Results, slack: int
-) -> tuple[int, str] | None:
-    """The first row that differs, and how."""
-    ours = {"status": results.status.astype(np.float64), **results.values}
-    stored = {name for name in columns if not name.startswith(encoding.RAW)}
-    if odd := (stored - set(encoding.ROW_COLUMNS[:4])) ^ ours.keys():
-        return 0, f"the column {min(odd)} is missing, or does not belong there"
-    found = []
-    for name, a in ours.items():
-        b, allowed = columns[name], TOLERANCE * np.abs(a) + 1e-12
-        if name == "status":
-            allowed = np.zeros(a.size)
-        elif name in (result.name for result in MAIN_TOTALS):
-            allowed = totals.to_float(slack) + 4 * np.spacing(a)
-        with np.errstate(invalid="ignore"):
-            wrong = ~((np.abs(a - b) <= allowed) | (a == b) | (np.isnan(a) & np.isnan(b)))
-        if wrong.any():
-            row = int(wrong.argmax())
-            found.append((row, f"{name} is {b[row]:.15g}, but the readings give {a[row]:.15g}"))
-    return min(found, default=None)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from flowcomp.audit.zones import StoredBounds
 from flowcomp.errors import InputError
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.adjustment import Adjustment
@@ -13,6 +12,7 @@ from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import calculate, catch_up, close
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
+from flowcomp.station.stored_bounds import StoredBounds
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader

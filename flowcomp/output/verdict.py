@@ -1,0 +1,139 @@
+"""What `verify` opens with: each amount, divided by how it is known, and changed settings."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from flowcomp.checker.check import Division
+from flowcomp.checker.evidence import DIRECTIONS, ONE
+from flowcomp.checker.proof import Checked
+from flowcomp.checker.settings import MASS
+from flowcomp.metering.fluids import FLUIDS
+from flowcomp.metering.results import BY_NAME, unresolved
+from flowcomp.output.changes import describe_change
+from flowcomp.output.display import Display
+from flowcomp.output.files import aligned
+
+_HEADER = ("in all", "measured", "estimated", "declared")
+
+
+def quoted(text: object) -> str:
+    """A stranger's words must not pass for our verdict."""
+    return json.dumps(str(text)[:200], ensure_ascii=False)
+
+
+def units_of(proof: Checked, chosen: Mapping[str, str] | None) -> dict[str, str]:
+    """Those of its ticket, unless others are chosen."""
+    return dict(proof.record.statement.get("units", {}) if chosen is None else chosen)
+
+
+def _display(proof: Checked, chosen: Mapping[str, str] | None) -> Display:
+    return Display.of(units_of(proof, chosen), FLUIDS[proof.period.terms["fluid"]].is_liquid)
+
+
+def title(proof: Checked) -> str:
+    what = "group" if proof.period.terms["members"] else "run"
+    return f"{proof.period.name} of {what} {quoted(proof.record.body['run'])}"
+
+
+def _parts(proof: Checked, name: str) -> tuple[float, Division]:
+    period, divisions, _ = proof.figures[-1]
+    return period.amount(name) / ONE, divisions.get(name, Division())
+
+
+def _cells(amount: float, division: Division, display: Display, unit: str) -> list[str]:
+    estimated, could_be_off, declared = (display.value(x, unit) for x in division)
+    amount = display.value(amount, unit)
+    texts = [
+        f"{x:.3f}".replace("-0.000", "0.000")
+        for x in (amount, amount - estimated - declared, estimated, declared)
+    ]
+    if round(estimated, 3):
+        texts[2] += f" ± {could_be_off:.3f}" if math.isfinite(could_be_off) else " ± unknown"
+    return texts
+
+
+def _label(name: str, display: Display) -> str:
+    return f"{BY_NAME[name].label.lower()} ({display.unit(BY_NAME[name].unit)})"
+
+
+def _names(proofs: Sequence[Checked]) -> list[str]:
+    """The forward totals, and those in reverse that have an amount."""
+    quantities = dict.fromkeys(name for proof in proofs for name in proof.period.quantities)
+    names = (direction + name for direction in DIRECTIONS for name in quantities)
+    return [
+        name for name in names if name in quantities or any(_parts(one, name)[0] for one in proofs)
+    ]
+
+
+def _table(proofs: Sequence[Checked], display: Display) -> list[str]:
+    rows = [["", *_HEADER]]
+    for name in _names(proofs):
+        amounts, divisions = zip(*(_parts(proof, name) for proof in proofs), strict=True)
+        in_all = Division(*map(sum, zip(*divisions, strict=True)))
+        rows.append(
+            [_label(name, display), *_cells(sum(amounts), in_all, display, BY_NAME[name].unit)]
+        )
+    return [f"  {line}" for line in aligned(rows, range(1, 5))] if rows[1:] else []
+
+
+def _left_out(proof: Checked, display: Display) -> Iterator[str]:
+    period = proof.figures[-1].period
+    for direction in DIRECTIONS:
+        for part in (
+            unresolved(period.own),
+            f"uncorrected_{period.own}",
+            f"out_of_service_{period.own}",
+        ):
+            if (name := direction + part) in BY_NAME and (amount := period.amount(name)):
+                shown = display.value(amount / ONE, BY_NAME[name].unit)
+                yield f"  {_label(name, display)}: {shown:.3f}"
+
+
+def summary(proof: Checked, chosen: Mapping[str, str] | None) -> Iterator[str]:
+    """Below the verdict's own line."""
+    display, body, zone = _display(proof, chosen), proof.record.body, proof.period.terms["timezone"]
+    yield f"  from {body['start']} to {body['end']}, at {quoted(proof.record.statement['station'])}"
+    if proof.corrections:
+        last = proof.corrections[-1].body
+        author = f"by {quoted(last['by'])}: {quoted(last['reason'])}"
+        yield f"  revision {len(proof.corrections)} is in force, {author}"
+    elif proof.figures[1:]:
+        yield "  with the revisions of its members"
+    yield from _table([proof], display)
+    yield from _left_out(proof, display)
+    yield f"  changes of settings within it: {len(proof.changes) or 'none'}"
+    for change in proof.changes:
+        yield f"    {describe_change(change, zone)}"
+
+
+def headline(proof: Checked, chosen: Mapping[str, str] | None) -> str:
+    """On one line: its start, and its mass or else its first amount."""
+    names, display = proof.period.quantities, _display(proof, chosen)
+    text = f"{title(proof)} from {proof.record.body['start']}"
+    if not names:
+        return text
+    name = MASS if MASS in names else names[-1]
+    unit = BY_NAME[name].unit
+    amount, _, estimated, declared = _cells(*_parts(proof, name), display, unit)
+    doubts = [
+        f"{x} {word}"
+        for x, word in ((estimated, "estimated"), (declared, "declared"))
+        if x != "0.000"
+    ]
+    notes = [*doubts, *([f"{len(proof.changes)} change(s) of settings"] if proof.changes else [])]
+    return ", ".join([f"{text}: {amount} {display.unit(unit)}", *notes])
+
+
+def totals(proofs: Sequence[Checked], chosen: Mapping[str, str] | None) -> Iterator[str]:
+    """Each record counts once, by its last revision. Only like periods are added up."""
+    latest = {one.record.hash: one for one in sorted(proofs, key=lambda one: len(one.corrections))}
+    alike: dict[tuple[Any, ...], list[Checked]] = defaultdict(list)
+    for proof in latest.values():
+        group = proof.record.run if proof.period.terms["members"] else None
+        alike[proof.period.kind, proof.record.body["basis"], group].append(proof)
+    for (kind, basis, _), members in alike.items():
+        yield f"Total of {len(members)} sound {kind} proof(s) of {quoted(basis)}:"
+        yield from _table(members, _display(members[0], chosen))
