@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.histories import archives, invariants, ledger
+from tests.histories import archives, invariants, ledger, proofs
 from tests.histories.player import Player, command
 from tests.histories.scenes import history
 
@@ -58,6 +58,8 @@ def _breaches(player):
     audit = command("audit", player.db)
     if audit.exit_code:
         yield 4, "the_audit_passes", audit.output.strip()
+    if not player.rules and (message := next(proofs.breaches(player.db), None)):
+        yield 4, "its_proofs_are_sound", message
 
 
 def trial(seed, rules=None, calm=False, keep_in=None):
