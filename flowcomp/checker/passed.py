@@ -142,7 +142,7 @@ class Flow:
         return not (outages.size and self._next_good[outages[-1]] > place)
 
     def _rows_until_good(self, left: Ints, right: Ints) -> Ints:
-        """A counter's step may wait for the true date, for its next moves, and for good conditions."""
+        """A counter's step may wait for the date, its next moves and good conditions."""
         booked = right
         if right.size and self.is_counter[right].any():
             found = self.of_a_counter

@@ -198,11 +198,17 @@ def of_a_counter(worked: Worked, is_counter: Mask, times: Times, allowance: Allo
     largest = np.maximum(_beside(size_before, 0.0, 0.0)[0], _beside(size_after, 0.0, 0.0)[1])
     from_zero = np.where((new < old)[moves], np.abs(new[moves]), 0.0)  # if it was reset
     open_to = np.where(fits, np.minimum(np.max([np.abs(step), largest, from_zero], 0), most), most)
+    # The first and the last move of these rows lack a neighbour. They are not sure, and no turn.
+    way_before[:1], way_after[-1:] = way[:1], way[-1:]
+    is_in_line = (way != 0) & (way == way_before) & (way == way_after)
+    in_doubt_before, _ = _beside(np.where(is_in_line, 0.0, open_to), 0.0, 0.0)
     passages = {}
     for direction, sign in ((FORWARD, 1), (REVERSE, -1)):
         possible = np.maximum(sign * moved, 0)
         half = np.where(is_sure, possible / per_unit / 2, 0.0)
         possible[moves] = np.where(is_in_line, possible[moves], open_to)
+        # A move that was still in doubt when an outage began may be booked with it.
+        possible[moves] += np.where(is_outage[moves] & (way == sign), in_doubt_before, 0.0)
         passages[direction] = Passage(half, half, possible / per_unit)
 
     # The rate behind a meter factor lies among those of the last moves, and of the next one.

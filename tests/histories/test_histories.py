@@ -8,7 +8,7 @@ from tests.histories.scenes import history
 from tests.histories.trial import trial
 
 # Each of these once showed a kind of fault.
-_TELLING = "120,336,537,784,879,1019,1176,1503,1636,2165,2462,3000,3178,10403,10924,11945"
+_TELLING = "120,320,336,537,784,879,1019,1176,1503,1636,2165,2462,3000,3178,10403,10924,11945"
 
 
 def seeds():
