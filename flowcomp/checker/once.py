@@ -48,12 +48,23 @@ def _have_one_meter(a: Checked, b: Checked) -> bool:
     return bool(is_one_place) or _have_one_serial(a, b)
 
 
+def _share_time(a: Checked, b: Checked) -> bool:
+    x, y = a.period, b.period
+    return max(x.start_ms, y.start_ms) < min(x.end_ms, y.end_ms)
+
+
+def _may_be_a_clock_put_back(a: Checked, b: Checked) -> bool:
+    """In one of the two, or in a period between them."""
+    has_odd_date = (a.period.marks | b.period.marks) & (CLOCK_STEP | CLOCK_UNSET)
+    return _are_of_one_series(a, b) and bool(has_odd_date or not _follows(a, b))
+
+
 def _overlap(a: Checked, b: Checked) -> str | None:
     """In what, if they do. `a` has the earlier record."""
     x, y = a.period, b.period
     first, last = sorted((x, y), key=lambda period: period.start_ms)
     has_odd_date = (x.marks | y.marks) & (CLOCK_STEP | CLOCK_UNSET)
-    if last.start_ms < min(x.end_ms, y.end_ms) and not (has_odd_date and _are_of_one_series(a, b)):
+    if _share_time(a, b) and not _may_be_a_clock_put_back(a, b):
         return f"both hold the time from {last.body['start']}"
     sides = (x.opening, x.closing, y.opening, y.closing)
     if has_counter(x) and has_counter(y) and all(one.body.get("balance") for one in (x, y)):
@@ -111,6 +122,8 @@ def once(proofs: Sequence[Checked], pinned: Collection[str]) -> Iterator[Finding
                 )
             else:
                 yield Finding(f"warning: {names} may have one meter under two keys, and {what}")
+        elif a.record.hash != b.record.hash and _are_of_one_series(a, b) and _share_time(a, b):
+            yield Finding(f"warning: {names} hold the same time; ask if the clock was put back")
 
 
 def _joint(a: Checked, b: Checked) -> str:

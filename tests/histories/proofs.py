@@ -26,7 +26,7 @@ def breaches(db, seed=0):
                         sound.append(verify(path, ()))
                     except UnsoundError as error:
                         yield f"run {run.name}, record {seq} ({kind}): {error}"
-                yield from (f"run {run.name}: {one.text}" for one in once(sound, ()))
+                yield from (one.text for one in once(sound, ()) if one.is_breach)
 
 
 def _has_flow(log, seq):
