@@ -85,10 +85,11 @@ def lines_of(sql: sqlite3.Connection, record: Record, after: int, before: int) -
         "batch": "json_extract(body, '$.heading.batch') = :batch",
     }[record.kind]
     given = {"run": record.run, "after": after, "before": before, "start_ms": record.time_ms}
+    batch = json.loads(record.body)["batch"] if record.kind == "batch" else 0
     rows = sql.execute(
         "SELECT body FROM records WHERE kind = 'line' AND run = :run AND seq > :after"
         f" AND seq < :before AND {is_its_own} ORDER BY seq",
-        given | {"batch": json.loads(record.body)["batch"]},
+        given | {"batch": batch},
     )
     return (body for (body,) in rows)
 
@@ -119,12 +120,13 @@ def _statement(sql: sqlite3.Connection, record: Record, seq: int, hash: str) -> 
     said = {"station": _station(sql, "name", ""), "record": seq, "head": hash}
     if record.kind in KINDS:
         after, previous = previous_record(sql, record, seq)
-        announced = settings_to_announce(lines_of(sql, record, after, seq))
+        lines = list(lines_of(sql, record, after, seq))
+        announced = settings_to_announce(lines)
         said |= {
             "previous_record": after,
             "previous": previous,
             "events": digest_of(events_text(sql, record.run or 0, after, seq, announced)),
-            "lines": lines_digest(lines_of(sql, record, after, seq)),
+            "lines": lines_digest(lines),
             "units": _station(sql, "units", {}),
         }
     return to_json(said)

@@ -1,6 +1,7 @@
 """The daemon takes up a log that release 1 left, with the simulator as its transmitters."""
 
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -98,6 +99,16 @@ def test_totals_go_on_and_nothing_old_changes(rig, cli, name):
 def test_an_open_batch_closes_with_the_flow_that_was_waiting(rig, cli):
     runs = prepare(rig, "mid-batch")
     rig.start()
+
+    def has_caught_up():
+        """While it stores the months of hours since then, the log is slow and takes no entry."""
+        time.sleep(0.5)
+        query = "SELECT count(DISTINCT run) FROM records WHERE kind = 'hour' AND time_ms > ?"
+        with closing(sqlite3.connect(f"file:{rig.db}?mode=ro", uri=True)) as sql:
+            return sql.execute(query, (1000 * (time.time() - 3 * 3600),)).fetchone()[0] == len(runs)
+
+    until(has_caught_up, timeout_s=180)
+    rig.cycles(3)
     for run, keys in runs.items():
         rig.wait_for(
             lambda now: not now["status"] & ~Status.UNRESOLVED, run
