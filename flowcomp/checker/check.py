@@ -140,7 +140,7 @@ def _spans(lines: Sequence[Line], flow: Flow) -> Iterator[range]:
         is_another_kind = before.own != line.own or any(
             before.terms[k] != line.terms[k] for k in keys
         )
-        is_late = any(one.start_ms == one.end_ms for one in (before, line))
+        is_late = laws.is_late(before) or laws.is_late(line)
         is_apart = not is_late and not _pending(lines[max(place - 2, 0) : place + 2])
         if is_another_kind or (
             is_apart and flow.is_plain(_end_of(before, flow), has_counter(line))

@@ -15,6 +15,7 @@ from flowcomp.checker.evidence import FORWARD, REVERSE, Allowance, BreachError, 
 from flowcomp.checker.rows import work_out
 from flowcomp.checker.settings import Settings
 from flowcomp.checker.steps import Steps
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 
 METER_FACTOR, K_FACTOR, OUT_OF_SERVICE = "meter factor", "K-factor", "out_of_service_"
@@ -278,7 +279,7 @@ class Flow:
                     ].sum()
                 ),
                 most_against=float(found.passages[against].most[near][~found.is_sure[near]].sum()),
-                hours=(end.late_ms - min(still_since_ms, start.early_ms)) / steps.HOUR_MS,
+                hours=(end.late_ms - min(still_since_ms, start.early_ms)) / HOUR_MS,
                 least_own=sum(float(half @ rebased[at]) for at, half in least),
                 most_own=sum(float(half @ rebased[at]) for at, half in most),
                 unflagged=sum(float(half @ self.worked.has_failed[at]) for at, half in least),

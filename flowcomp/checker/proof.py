@@ -279,11 +279,7 @@ def _check_group(period: Line, evidence: Evidence) -> Checked:
         own = sums.lines_of_a_part(period, part, lines)
         for line in own or ():
             is_within = period.start_ms <= line.end_ms and line.start_ms <= period.end_ms
-            if not (
-                is_within
-                or period.marks & (CLOCK_STEP | CLOCK_UNSET)
-                or line.start_ms == line.end_ms
-            ):
+            if not (is_within or period.marks & (CLOCK_STEP | CLOCK_UNSET) or laws.is_late(line)):
                 raise BreachError("Summed", period.name, f"it has flow from {line.body['start']}")
         for name in (direction + total for direction in DIRECTIONS for total in period.quantities):
             if own is None:  # no lines bear it out

@@ -20,9 +20,9 @@ from flowcomp.checker.evidence import FORWARD, REBOOT, REJOINED, REVERSE, Allowa
 from flowcomp.checker.formulas import base_conditions_of, standard_of, totals_of
 from flowcomp.checker.rows import Worked
 from flowcomp.checker.settings import BASE_VOLUME, MASS, VOLUME, Settings
+from flowcomp.common.dates import HOUR_MS
 from flowcomp.metrology.arrays import Floats, Ints, Mask
 
-HOUR_MS = 3_600_000
 CEILING_PER_H = {VOLUME: 1e6, BASE_VOLUME: 1e8, MASS: 1e9}  # more than any one meter passes
 _BEYOND_REASON = 5  # times max_flow. Such a rate is not booked
 _STALE_MS = (

@@ -17,8 +17,8 @@ from flowcomp.checker.evidence import (
     decimal,
 )
 from flowcomp.checker.settings import MAIN_TOTALS, Settings
+from flowcomp.common.dates import HOUR_MS
 
-_HOUR_MS = 3_600_000
 _LENGTH_H = {"hour": (1, 1), "day": (22, 26)}  # under any zone's rules
 _SIGNED = {direction + name for direction in DIRECTIONS for name in MAIN_TOTALS}
 
@@ -93,9 +93,9 @@ def times_are_as_printed(line: Line) -> None:
     if line.due and line.kind in _LENGTH_H:
         least_h, most_h = _LENGTH_H[line.kind]
         start_ms, end_ms = line.due
-        if not least_h <= (end_ms - start_ms) / _HOUR_MS <= most_h:
+        if not least_h <= (end_ms - start_ms) / HOUR_MS <= most_h:
             raise BreachError(
-                "Summed", line.name, f"no {line.kind} lasts {(end_ms - start_ms) / _HOUR_MS:g} h"
+                "Summed", line.name, f"no {line.kind} lasts {(end_ms - start_ms) / HOUR_MS:g} h"
             )
 
 

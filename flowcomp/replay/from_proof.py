@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from flowcomp.audit.verify import read_evidence
 from flowcomp.checker.evidence import RAW, Rows
+from flowcomp.checker.laws import TOLERANCE
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.adjustment import Adjustment
@@ -28,7 +29,6 @@ _SETTABLE = (
     *("calorific_value", "composition"),
 )
 _ROWS_AT_ONCE = 50_000
-_TOLERANCE = 20e-6
 
 
 def _check(request: Request) -> None:
@@ -97,7 +97,7 @@ def replay_proof(request: Request, note: Callable[[str], None]) -> None:
             cells = (f"{round(x, 3) + 0:.3f}" for x in (signed, again, ours, ours - signed))
             table.writerow((amount_name(name), *cells))
     note(f"{period.kind}, record {evidence.record.seq}, summed again by today's rules")
-    if any(abs(as_set.amount(n) - period.amount(n)) > _TOLERANCE * period.amount(n) for n in names):
+    if any(abs(as_set.amount(n) - period.amount(n)) > TOLERANCE * period.amount(n) for n in names):
         note(
             "warning: its readings alone do not give the signed amounts, even with no change. "
             "'flowcomp verify' says whether the rest is estimated, declared or false"
