@@ -327,7 +327,8 @@ def bounded(span: Span) -> None:
     own = span.lines[0].own
     for direction in DIRECTIONS:
         passed = span.passed[direction]
-        unbooked = max(passed.least_own - span.amount(direction + own), 0.0)
+        booked = span.amount(direction + own) + span.amount(direction + OUT_OF_SERVICE + own)
+        unbooked = max(passed.least_own - booked, 0.0)
         least = passed.unflagged - unbooked - 2 * slack_of(span, direction)
         if not span.lines[0].terms["meter"]["base"]:
             name = f"{direction}fault_{own}"

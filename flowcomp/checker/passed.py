@@ -53,7 +53,7 @@ class Passed:
     amounts: dict[str, float] = field(default_factory=dict)  # by total: the sure amount, converted
     estimated: dict[str, float] = field(default_factory=dict)  # the part of that with a substitute
     could_be_off: dict[str, float] = field(default_factory=dict)  # that part, by so much
-    unflagged: float = 0.0  # of the own total, what passed while an input had failed
+    unflagged: float = 0.0  # of the own total, what was delivered while an input had failed
     # The factors, for one unit of the own total; and the conditions. At the steps that are not
     # sure; and at all of them.
     at_the_rest: dict[str, Range] = field(default_factory=dict)
@@ -258,7 +258,7 @@ class Flow:
 
         moves = found.right[: near.start][found.moved[: near.start] != 0]
         still_since_ms = self._clock_ms[moves[-1]] if moves.size else -math.inf
-        by_direction = {}
+        by_direction, has_failed = {}, self.worked.has_failed
         for direction, against in ((FORWARD, REVERSE), (REVERSE, FORWARD)):
             passage, rebased = found.passages[direction], self.worked.per_unit[own]
             ends = ((left, passage.left[near] * inner), (right, passage.right[near] * inner))
@@ -282,7 +282,7 @@ class Flow:
                 hours=(end.late_ms - min(still_since_ms, start.early_ms)) / HOUR_MS,
                 least_own=sum(float(half @ rebased[at]) for at, half in least),
                 most_own=sum(float(half @ rebased[at]) for at, half in most),
-                unflagged=sum(float(half @ self.worked.has_failed[at]) for at, half in least),
+                unflagged=sum(float(half @ (has_failed[at] * (1 - out))) for at, half in least),
                 at_the_rest=dict(ranges[0]),
                 at_all=dict(ranges[1]),
             )
