@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from flowcomp.config.document import ConfigError
 from flowcomp.config.loader import load_config
 from flowcomp.config.passwords import hash_password
+from flowcomp.metering.status import Status
 from flowcomp.store.reader import read_log
 from tests.certificates import certificate
 from tests.rig import OIL, oil_run, table, until
@@ -27,9 +28,9 @@ RUNS = {
 }
 
 
-def serve(rig, process=OIL, **web):
-    rig.simulate(process)
-    rig.configure(runs=RUNS, web={"listen": rig.web_port, "operators": OPERATORS} | web)
+def serve(rig, runs=RUNS, **web):
+    rig.simulate(OIL)
+    rig.configure(runs=runs, web={"listen": rig.web_port, "operators": OPERATORS} | web)
     rig.start()
 
 
@@ -39,7 +40,9 @@ def log_in(rig, **more):
 
 @pytest.mark.parametrize("page", [360, 1200], indirect=True)
 def test_a_shifts_tasks(rig, page, cli):
-    serve(rig, OIL | {"flow_m3_h": {"value": 3600, "steps": {2.5: 90_000, 3: 3600}}})
+    serve(rig, runs=RUNS | {"oil": RUNS["oil"] | {"max_flow": "100 m3/h"}})
+    until(lambda: rig.values()["status"] & Status.UNRESOLVED)  # a case, for the operator to settle
+    rig.reload(runs=RUNS, web={"listen": rig.web_port, "operators": OPERATORS})
     errors, dialog, width = [], page.locator("dialog"), page.viewport_size["width"]
     page.on("pageerror", lambda error: errors.append(error))
     home = f"http://127.0.0.1:{rig.web_port}/"
