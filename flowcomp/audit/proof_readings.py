@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import IO, Any
@@ -96,7 +97,8 @@ def read_rows(
         raise UnsoundError("its readings are not those that its settings need")
     names = names[len(_FIRST) :]
     for table in (_table(text, len(names)) for text in _whole_lines(file)):
-        time = table["time"].astype("S23").astype("datetime64[ms]")
+        with warnings.catch_warnings(action="ignore"):  # of a zone, which is refused just below
+            time = table["time"].astype("S23").astype("datetime64[ms]")
         if (np.char.add(time.astype("S23"), b"Z") != table["time"]).any() or (
             np.diff(table["row"]) != 1
         ).any():

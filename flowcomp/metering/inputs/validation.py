@@ -107,7 +107,6 @@ def column_names(name: str, spares: int) -> list[str]:
     return [name, *(f"{name}_spare_{n + 1}" for n in range(spares))]
 
 
-@cache
 class InputFlags(NamedTuple):
     failed: Status
     substituted: Status
@@ -118,6 +117,7 @@ class Pressures(NamedTuple):
     absolute_MPa: Floats
 
 
+@cache
 def input_flags(name: str) -> InputFlags:
     subject = "IMPURITY" if name in IMPURITIES else "FLOW" if name == DIFFERENTIAL else name.upper()
     return InputFlags(Status[f"{subject}_FAILED"], Status[f"{subject}_SUBSTITUTED"])
