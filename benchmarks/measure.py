@@ -36,10 +36,10 @@ def stolen_s():
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def run_measured(command, stderr=None, stdout=None):
+def run_measured(command, stderr=None, stdout=None, cwd=None):
     """Seconds taken and peak memory. The peak is sampled: rusage would count the parent's too."""
     began_s, peak_MB = time.perf_counter(), 0
-    with subprocess.Popen(command, stderr=stderr, stdout=stdout) as process:
+    with subprocess.Popen(command, stderr=stderr, stdout=stdout, cwd=cwd) as process:
         while process.poll() is None:
             try:
                 peak_MB = resident_MB(process.pid, "VmHWM")

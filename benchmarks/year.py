@@ -50,18 +50,9 @@ def measure(bench):
     def command(*words):
         return run_measured([*FLOWCOMP, *words], subprocess.DEVNULL, subprocess.DEVNULL)
 
-    proof, day = (
-        bench.folder / "proof",
-        time.strftime("%F", time.gmtime(bench.machine.wall_ms / 1000 - 2 * DAY_S)),
-    )
     found = {
-        "audit": command("audit", bench.db),
-        **{
-            f"hours as {form}": command("report", bench.db, "--format", form)
-            for form in ("text", "csv", "html")
-        },
-        "a day's proof": command("proof", bench.db, "--period", "day", "--at", day, "-o", proof),
-        f"verifying its {proof.stat().st_size / 1e6:.1f} MB": command("verify", proof),
+        f"hours as {form}": command("report", bench.db, "--format", form)
+        for form in ("text", "csv", "html")
     }
     for name, span_s in (
         ("hour", 3600),
