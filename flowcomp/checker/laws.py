@@ -188,6 +188,13 @@ def _is_from_release_1(line: Line) -> bool:
     )
 
 
+def _unresolved(span: Span, direction: str) -> float:
+    """Its counts are filed when they were read, and its amount when the case is opened."""
+    counts = span.counted("unresolved") * (-1 if direction == REVERSE else 1)
+    amount = span.amount(f"{direction}unresolved_{span.lines[0].own}")
+    return max(amount, counts / span.passed[direction].at_all[K_FACTOR].low)
+
+
 def counted(span: Span) -> None:
     """Booked flow fits its allowance and the raw movement. A rate equals its integral."""
     first = span.lines[0]
@@ -200,7 +207,7 @@ def counted(span: Span) -> None:
             _require_within(
                 "Counted", span.name, name, indicated, Range(pulses / most_K, pulses / least_K)
             )
-            unresolved = span.amount(f"{direction}unresolved_{first.own}")
+            unresolved = _unresolved(span, direction)
             waited = (span.pending + abs(span.counted("cut_off"))) / least_K
             bounds = Range(
                 passed.sure - unresolved - waited - passed.most_against,
@@ -263,11 +270,11 @@ def _priced(
 
 def slack_of(span: Span, direction: str) -> float:
     """Of the sure amount, what may have been left unbooked and made up for by other steps."""
-    passed, own = span.passed[direction], span.lines[0].own
+    passed = span.passed[direction]
     if not has_counter(span.lines[0]):
         return 0.0
     apart = (span.pending + abs(span.counted("cut_off"))) / passed.at_all[K_FACTOR].low
-    unresolved = span.amount(f"{direction}unresolved_{own}")
+    unresolved = _unresolved(span, direction)
     made_up = passed.most - passed.sure + span.pending / passed.at_all[K_FACTOR].low
     return min(apart + unresolved + passed.most_against, made_up, passed.sure + span.pending)
 

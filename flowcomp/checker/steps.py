@@ -3,9 +3,10 @@
 A rate is integrated by the trapezoid rule, unless the pause is over `max_gap` or holds a reboot.
 
 A counter's step is *sure* if it fits its allowance, spans no outage, and goes the same way as the
-moves on either side, which fit too. Of any other step only the most is known that can have passed.
+moves on either side, which fit too; and if none of them touches a reading of zero. Of any other
+step only the most is known that can have passed.
 Across an outage that is the step itself. Beside a turn or a jump one of the readings may be false,
-so it is the largest of the three moves, or the allowance if that is less.
+so it is the largest of the three moves, alone or joined to this one; or the allowance if less.
 """
 
 from collections.abc import Callable
@@ -184,7 +185,8 @@ def of_a_counter(worked: Worked, is_counter: Mask, times: Times, allowance: Allo
     most = np.where(is_untimed, np.maximum(most, np.abs(step)), most)
     fits = np.abs(step) <= most
     fits &= ~(is_outage[moves] & (wrap[moves] > 0) & (most >= wrap[moves] / 2))
-    way = np.where(fits, np.sign(step), 0.0)
+    is_by_zero = (old[moves] == 0) | (new[moves] == 0)  # the commonest false reading
+    way = np.where(fits & ~is_by_zero, np.sign(step), 0.0)
     way_before, way_after = _beside(way, 0.0, 0.0)
     is_sure, is_estimated = np.ones(left.size, bool), np.zeros(left.size, bool)
     is_in_line = (way != 0) & (way == way_before) & (way == way_after)
@@ -194,8 +196,9 @@ def of_a_counter(worked: Worked, is_counter: Mask, times: Times, allowance: Allo
 
     per_unit = by_row(worked, lambda settings: settings.meter["pulses_per_unit"])[right]
     sides = (at.clip(0, step.size - 1) for at in (last_where(step != 0), next_where(step != 0)))
-    size_before, size_after = (np.abs(step[at]) for at in sides)
-    largest = np.maximum(_beside(size_before, 0.0, 0.0)[0], _beside(size_after, 0.0, 0.0)[1])
+    before, after = (step[at] for at in sides)
+    before, after = _beside(before, 0.0, 0.0)[0], _beside(after, 0.0, 0.0)[1]
+    largest = np.abs([before, after, step + before, step + after]).max(axis=0)
     from_zero = np.where((new < old)[moves], np.abs(new[moves]), 0.0)  # if it was reset
     open_to = np.where(fits, np.minimum(np.max([np.abs(step), largest, from_zero], 0), most), most)
     # The first and the last move of these rows lack a neighbour. They are not sure, and no turn.

@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcomp.common.dates import EARLIEST_MS
+from flowcomp.common.dates import EARLIEST_MS, HOUR_MS
 from flowcomp.metering.conversion.to_base import Converted, convert_rows, correct
 from flowcomp.metering.inputs import timestamps
 from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.validation import Inputs
-from flowcomp.metering.ledger.counter_balance import PENDING, with_pending
+from flowcomp.metering.ledger.counter_balance import FORWARD, PENDING, REVERSE, with_pending
 from flowcomp.metering.ledger.increments import book
 from flowcomp.metering.ledger.line import Allowance, Closed, Line, periods_among
 from flowcomp.metering.ledger.posting import Posting
-from flowcomp.metering.ledger.totals import ExactColumns
+from flowcomp.metering.ledger.totals import ExactColumns, to_float
 from flowcomp.metering.meters.kinds import meter_of, meter_under
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
@@ -57,8 +57,11 @@ def _with_allowances(closed: list[Closed], *meters: MeterState) -> list[Closed]:
         ]
         if not known:
             return line
-        greatest = Allowance(max(one.per_h for one in known), max(one.one_count for one in known))
-        return replace(line, allowance=greatest)
+        per_h, hours = max(one.per_h for one in known), (line.end_ms - line.start_ms) / HOUR_MS
+        if hours and not line.terms.meter.max_rate:  # the rate before an outage may have raised it
+            counts = (line.as_period().amount(way) for way in (FORWARD, REVERSE))
+            per_h = max(per_h, float(f"{2 * to_float(max(counts)) / hours:.3g}"))
+        return replace(line, allowance=Allowance(per_h, max(one.one_count for one in known)))
 
     return [stated(one) if isinstance(one, Line) else one for one in closed]
 

@@ -8,11 +8,14 @@ from tests.histories.scenes import history
 from tests.histories.trial import trial
 
 # Each of these once showed a kind of fault.
-_TELLING = "120,320,336,537,784,879,1019,1176,1503,1636,2165,2462,3000,3178,10403,10924,11945"
+_TELLING = (
+    "120,320,336,537,784,879,1019,1176,1503,1636,2165,2462,3000,3178,10403,10924,11945,"
+    "30183,30270,30422,30424,30779,30937,30963"
+)
 
 
 def seeds():
-    for part in os.environ.get("SIMULATION_SEEDS", f"0-39,{_TELLING}").split(","):
+    for part in os.environ.get("SIMULATION_SEEDS", f"0-29,{_TELLING}").split(","):
         first, _, last = part.partition("-")
         yield from range(int(first), int(last or first) + 1)
 
