@@ -83,13 +83,16 @@ def _signed(log: LogReader, seq: int) -> dict[str, Any]:
 
 def _stretches(log: LogReader, run: int, seq: int, period: Period) -> Iterator[Stretch]:
     """Up to the very row whose digest the record has."""
+    is_first = True
     for block in blocks_of_a_period(log, run, seq, period):
         assert block.opening
         settings, rules = log.document(block.settings), log.spec(block.settings).rules
         if rules == 1:
             continue
-        before, size = encoding.read_state(block.opening).digest, None
-        if _next_row(block) >= period.closed_by_row:
+        is_last, size = _next_row(block) >= period.closed_by_row, None
+        before = encoding.read_state(block.opening).digest if is_first or is_last else ""
+        is_first = False
+        if is_last:
             document = encoding.Document(block.settings, settings)
             after_rows = digests(before, rules, document, block.first_row, block.columns)
             if period.proof["readings"] in after_rows:

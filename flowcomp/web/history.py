@@ -10,13 +10,10 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
-from flowcomp.audit.proof import make_proof
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.output import periods
 from flowcomp.output.events import describe_event
-from flowcomp.output.template import render
-from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.listing import SettingChanges, closed_periods, open_periods, units_of
 from flowcomp.store.reader import LogReader, read_log
@@ -105,6 +102,8 @@ def archive_csv(log: LogReader, run: StoredRun, kind: str, limit: int) -> str:
 
 
 def proof(log: LogReader, run: StoredRun, kind: str, seq: int) -> bytes:
+    from flowcomp.audit.proof import make_proof  # a daemon has no memory to spare for it
+
     found = log.record_at(seq)
     if found is None or (found.record.kind, found.record.run) != (kind, run.id):
         raise NoProofError(f"record {seq} is no {kind} of that run")
@@ -116,6 +115,9 @@ def proof(log: LogReader, run: StoredRun, kind: str, seq: int) -> bytes:
 
 def ticket(log: LogReader, run: StoredRun, kind: str, seq: int | None) -> str | None:
     """With no record, that of the open period."""
+    from flowcomp.output.template import render
+    from flowcomp.output.ticket import tickets
+
     if seq is None:
         stored = (one for one in log.runs() if one.id == run.id)
         listed = [period for one in stored for period in open_periods(log, one, kind)]
