@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from flowcomp.audit.proof_parts import Contents, Stretch, UnsoundError
+from flowcomp.audit.proof_parts import Contents, Stretch, UnsoundError, no_proof
 from flowcomp.checker.evidence import RAW, USED
 from flowcomp.checker.signatures import TIMING
 from flowcomp.errors import NotOurProofError
@@ -32,7 +32,7 @@ def join(parts: Iterable[bytes]) -> bytes:
 
 def packed_parts(data: bytes, name: str) -> bytes:
     if not (match := _FIRST_LINE.match(data)):
-        raise NotOurProofError(f"{name} is not a flowcomp proof; 'flowcomp proof' writes one")
+        raise no_proof(name)
     if hashlib.sha256(data[:-32]).digest() != data[-32:]:
         raise UnsoundError("the file has been changed or cut short; ask for it again")
     if int(match[1]) != VERSION:

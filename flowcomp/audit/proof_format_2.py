@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from flowcomp.audit import proof_readings, proof_views
-from flowcomp.audit.proof_parts import MAX_SETTINGS, Contents, Stretch, UnsoundError
+from flowcomp.audit.proof_parts import MAX_SETTINGS, Contents, Stretch, UnsoundError, no_proof
 from flowcomp.checker.evidence import line_of
 from flowcomp.checker.signatures import signed_record
 from flowcomp.errors import NotOurProofError
@@ -98,7 +98,7 @@ class Reader:
             and _MANIFEST.encode() not in data
             and _READINGS.encode() not in data[:100]
         ):
-            raise NotOurProofError(f"{name} is not a flowcomp proof; 'flowcomp proof' writes one")
+            raise no_proof(name)
         if mark != b"PK\x05\x06":
             raise UnsoundError("the file has been changed or cut short; ask for it again")
         if count > MAX_MEMBERS + 10 or list_bytes > 200 * count or b"PK\x06\x07" in data[-42:-38]:
@@ -106,7 +106,7 @@ class Reader:
         self._zip = zipfile.ZipFile(io.BytesIO(data))
         self._unread = sorted(self._zip.namelist())
         if not {_MANIFEST, _READINGS} & {*self._unread}:
-            raise NotOurProofError(f"{name} is not a flowcomp proof; 'flowcomp proof' writes one")
+            raise no_proof(name)
         entries = self._zip.infolist()
         if sum(entry.compress_size for entry in entries) > len(data):
             raise UnsoundError("its files overlap")

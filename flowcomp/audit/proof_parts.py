@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from flowcomp.errors import JobError
+from flowcomp.errors import JobError, NotOurProofError
 from flowcomp.metrology.arrays import Floats
 
 MAX_BYTES = 300_000_000
@@ -11,6 +11,7 @@ MAX_ROWS = 20_000_000
 MAX_CELLS = 250_000_000
 MAX_SETTINGS = 50_000
 MAX_CORRECTIONS = 100
+ASK_AGAIN = "if a program has saved a file in it anew, ask for the proof again"
 
 
 class UnsoundError(JobError):
@@ -33,3 +34,7 @@ class Contents(NamedTuple):
     events: str
     lines: Sequence[str] | None
     stretches: Iterable[Stretch]
+
+
+def no_proof(name: object) -> NotOurProofError:
+    return NotOurProofError(f"{name} is not a flowcomp proof; 'flowcomp proof' writes one")

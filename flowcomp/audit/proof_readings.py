@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from flowcomp.audit.proof_parts import Stretch, UnsoundError
+from flowcomp.audit.proof_parts import ASK_AGAIN, Stretch, UnsoundError
 from flowcomp.checker.evidence import RAW, USED
 from flowcomp.checker.settings import Settings
 from flowcomp.checker.signatures import digest_of
@@ -94,7 +94,7 @@ def read_rows(
     own = {key: headings(text) for key, text in settings.items()}
     names = header(own.values())
     if file.readline(_LONGEST_LINE) != f"{','.join(names)}\n".encode():
-        raise UnsoundError("its readings are not those that its settings need")
+        raise UnsoundError(f"its readings are not those that its settings need; {ASK_AGAIN}")
     names = names[len(_FIRST) :]
     for table in (_table(text, len(names)) for text in _whole_lines(file)):
         with warnings.catch_warnings(action="ignore"):  # of a zone, which is refused just below
@@ -106,6 +106,8 @@ def read_rows(
         changes = np.flatnonzero(table["settings"][1:] != table["settings"][:-1]) + 1
         for start, stop in pairwise([0, *changes.tolist(), table.size]):
             rows, key = table[start:stop], table["settings"][start].decode()
+            if key not in own:
+                raise UnsoundError(f"it lacks the settings of row {rows['row'][0]}; {ASK_AGAIN}")
             values = dict(zip(names, rows["values"].T.copy(), strict=True))
             columns: dict[str, Floats] = {
                 name: values.pop(heading) for name, heading in own[key].items()

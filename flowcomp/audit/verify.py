@@ -17,6 +17,7 @@ from flowcomp.audit.proof_parts import (
     MAX_SETTINGS,
     Contents,
     UnsoundError,
+    no_proof,
 )
 from flowcomp.audit.proof_readings import key_of
 from flowcomp.checker import signatures
@@ -34,9 +35,7 @@ def read_file(path: Path) -> bytes:
         with path.open("rb") as file:
             start = file.read(32)
             if not start.startswith((proof_format_1.MAGIC, proof_format_2.MAGIC)):
-                raise NotOurProofError(
-                    f"{path} is not a flowcomp proof; 'flowcomp proof' writes one"
-                )
+                raise no_proof(path)
             if path.is_file() and path.stat().st_size > MAX_BYTES:
                 raise UnsoundError(f"it is larger than any proof, {MAX_BYTES} bytes")
             data = start + b"".join(_chunks(file))

@@ -8,6 +8,7 @@ from flowcomp.checker.settings import Settings
 
 # These bear on no amount; but for the inputs, which are taken as they are in force.
 _UNTOLD = ("groups", "rules", "products", "inputs")
+_IN_ITS_UNIT = ("constant", "fixed")  # of an input's settings
 
 
 class Change(NamedTuple):
@@ -43,11 +44,8 @@ def _in_force(settings: Settings) -> dict[str, Any]:
 
 
 def _unit(key: str, leaves: Mapping[str, Any]) -> str:
-    return (
-        str(leaves.get(key.removesuffix("constant") + "kind", ""))
-        if key.endswith(".constant")
-        else ""
-    )
+    whose, _, name = key.rpartition(".")
+    return str(leaves.get(f"{whose}.kind", "")) if name in _IN_ITS_UNIT else ""
 
 
 def changes(

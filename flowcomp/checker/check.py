@@ -45,9 +45,14 @@ class Findings:
     divisions: dict[str, Division] = field(default_factory=dict)  # by total
     notes: list[str] = field(default_factory=list)
 
-    def add(self, name: str, more: Division) -> None:
-        so_far = self.divisions.get(name, Division())
-        self.divisions[name] = Division(*(a + b for a, b in zip(so_far, more, strict=True)))
+    def add(self, name: str, more: Division, sign: int = 1) -> None:
+        """A group subtracts a run's amounts, and adds its doubts."""
+        estimated, could_be_off, declared = self.divisions.get(name, Division())
+        self.divisions[name] = Division(
+            estimated + sign * more.estimated,
+            could_be_off + more.could_be_off,
+            declared + sign * more.declared,
+        )
 
 
 def _allowance(lines: Iterable[Line], rows: Rows) -> Allowance:
@@ -85,7 +90,7 @@ def _divide(span: Span, found: Findings, directions: Collection[str] = DIRECTION
             off = passed.could_be_off.get(name, 0.0)
             if unseen:
                 off += math.inf if passed.most == math.inf else unseen * (high - low)
-            declared = min(max(settled * ratio, 0.0), total)
+            declared = min(max(settled * ratio, 0.0) + passed.typed.get(name, 0.0), total)
             found.add(
                 direction + name,
                 Division(min(max(estimated, 0.0), total - declared), off, declared),

@@ -41,7 +41,7 @@ class Conditions:
         self._rows, self.settings, self._earlier = rows, settings, earlier
         self.size, self._signs_what_it_used = len(rows), settings["rules"] >= 3
         self.has_failed = np.zeros(self.size, bool)  # some input has no good reading
-        self.is_carried = np.zeros(self.size, bool)  # its analysis is an earlier one
+        self.is_carried = np.zeros(self.size, bool)  # its analysis is a stale one
         self.is_unknown = np.zeros(self.size, bool)
 
     def for_trial(self) -> "Conditions":
@@ -124,6 +124,14 @@ class Conditions:
         split = self.settings["fluid"]["c6_plus"] or USUAL_SPLIT
         return resolved({COMPONENTS[name]: x * 100 / total for name, x in given if x}, split)
 
+    def _is_stale(self, rows: slice) -> Mask:
+        """The last analysis that these rows have seen is older than the settings allow."""
+        analysed_ms = self._earlier.get("analysed_ms", -np.inf)
+        assert isinstance(analysed_ms, float)
+        limit_ms = 1000 * self.settings["fluid"]["max_age_s"]
+        is_stale: Mask = self._rows.clock_ms[rows] - analysed_ms > limit_ms
+        return is_stale
+
     def compositions(self) -> Iterator[tuple[slice, Shares]]:
         """The latest analysis, or the stated gas. After a restart, an earlier analysis goes on."""
         fluid, entered = self.settings["fluid"], self.settings["entries"]["composition"]
@@ -153,6 +161,9 @@ class Conditions:
                     what = "the composition that was used is neither analysed nor stated"
                     raise BreachError("Bounded", f"row {self._rows.first_row + start}", what)
             is_stated = entered and _are_alike(shares, stated)
-            self.is_carried[rows] = not (is_stated or _are_alike(shares, analysis))
+            if _are_alike(shares, analysis):
+                self._earlier["analysed_ms"] = float(self._rows.clock_ms[stop - 1])
+            elif not is_stated:
+                self.is_carried[rows] = self._is_stale(rows)
             self._earlier["composition"] = shares
             yield rows, shares

@@ -53,6 +53,7 @@ class Passed:
     amounts: dict[str, float] = field(default_factory=dict)  # by total: the sure amount, converted
     estimated: dict[str, float] = field(default_factory=dict)  # the part of that with a substitute
     could_be_off: dict[str, float] = field(default_factory=dict)  # that part, by so much
+    typed: dict[str, float] = field(default_factory=dict)  # the part that no meter gave
     unflagged: float = 0.0  # of the own total, what was delivered while an input had failed
     # The factors, for one unit of the own total; and the conditions. At the steps that are not
     # sure; and at all of them.
@@ -138,9 +139,22 @@ class Flow:
         around = self.touching(found, edge.early_ms - 1, edge.late_ms + 1)
         if not (found.is_sure[around].all() and self.is_read[place]):
             return False
+        # A counter may stand at a false reading, and then catch up.
+        moves = np.flatnonzero(found.moved)
+        beside = moves.searchsorted([around.start, around.stop])
+        if not found.is_sure[moves[max(beside[0] - 1, 0) : beside[1] + 1]].all():
+            return False
+        if self._follow_a_standstill(around).any():
+            return False
         # Flow from an outage waits for the first good conditions.
         outages = found.right[: around.stop][found.is_estimated[: around.stop]]
         return not (outages.size and self._next_good[outages[-1]] > place)
+
+    def _follow_a_standstill(self, near: slice) -> Mask:
+        """Of a counter's steps. Such a move did not pass in its own time alone."""
+        moved = self.of_a_counter.moved
+        follows: Mask = (moved[near] != 0) & (np.append(1.0, moved)[near] == 0)
+        return follows
 
     def _rows_until_good(self, left: Ints, right: Ints) -> Ints:
         """A counter's step may wait for the date, its next moves and good conditions."""
@@ -184,13 +198,12 @@ class Flow:
         worked, found = self.worked, {}
         is_measured = ~worked.is_estimated & self.is_read
         sides = last_where(is_measured), next_where(is_measured)
-        is_rate_substituted = ~self.is_counter & worked.is_estimated & ~worked.has_failed
         for name, factor in worked.per_unit.items():
             off = np.full(factor.size, np.nan)
             for side in sides:
                 at = side.clip(0, factor.size - 1)
                 ratio = factor[at] / factor
-                ratio *= np.where(is_rate_substituted, worked.flow[at] / worked.flow, 1.0)
+                ratio *= np.where(worked.has_estimated_rate, worked.flow[at] / worked.flow, 1.0)
                 off = np.fmax(off, np.where(is_measured[at], np.abs(ratio - 1), np.nan))
             found[name] = np.where(worked.is_estimated, np.nan_to_num(off, nan=np.inf), 0.0)
         return found
@@ -207,7 +220,7 @@ class Flow:
         self, passed: Passed, halves: list[tuple[Ints, Floats]], bridged: Mask, out: Floats
     ) -> None:
         """Each half is given as its rows, and its amounts with the meter factor."""
-        worked = self.worked
+        worked, is_typed = self.worked, self.worked.is_typed[halves[-1][0]]
         for name, factor in worked.per_unit.items():
             amount = estimated = off = np.zeros(out.size)
             for at, half in halves:
@@ -222,8 +235,9 @@ class Flow:
                 off = off + np.where(bridged, np.abs(a * factor[left] - b * factor[right]), 0.0)
             passed.amounts[name] = float(amount.sum())
             passed.amounts[OUT_OF_SERVICE + name] = float((amount * out).sum())
-            passed.estimated[name] = float((estimated * (1 - out)).sum())
-            passed.could_be_off[name] = float(off[out < 1].sum())
+            passed.typed[name] = float((amount * (1 - out))[is_typed].sum())
+            passed.estimated[name] = float((estimated * (1 - out))[~is_typed].sum())
+            passed.could_be_off[name] = float(off[(out < 1) & ~is_typed].sum())
 
     def passed(self, start: Edge, end: Edge, own: str, has_counter: bool) -> dict[str, Passed]:
         """By direction."""
@@ -233,6 +247,9 @@ class Flow:
         from_ms, to_ms = self._clock_ms[found.left[near]], self._clock_ms[right]
         inner = _share(from_ms, to_ms, start.late_ms, end.early_ms)
         outer = _share(from_ms, to_ms, start.early_ms, end.late_ms)
+        if has_counter:
+            is_cut = self._follow_a_standstill(near) & (inner < 1) & (outer > 0)
+            inner[is_cut], outer[is_cut] = 0.0, 1.0
         is_rest = ~found.is_sure[near] | (outer > inner)
         at_the_rest = self._rows_until_good(left[is_rest], right[is_rest])
         first = self.times.place_at(start.early_ms - (LONGEST_WAIT_MS if has_counter else 0))

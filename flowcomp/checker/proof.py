@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from flowcomp.checker import formulas, laws, sums
@@ -106,13 +107,29 @@ def _in_force(period: Line, rows: Rows) -> list[tuple[int, Settings]]:
     return found
 
 
+def _before(
+    period: Line, in_force: Sequence[tuple[int, Settings]], rows: Rows
+) -> list[tuple[int, Settings]]:
+    """Those that held until the period's first, so that a change at its very start is told too."""
+    return [
+        (0, earlier)
+        for (_, earlier), (place, settings) in pairwise(rows.changes)
+        if in_force[:1] == [(int(rows.time_ms[place]), settings)]
+        and (period.kind == "batch" or rows.time_ms[place] > period.start_ms)
+    ]
+
+
 def _has_the_basis_of(period: Line, settings: Settings) -> bool:
     ours = sums.terms_of(settings)
     return all(ours[name] == period.terms[name] for name in sums.BASIS)
 
 
 def _lines_cover(period: Line, lines: Sequence[Line], rows: Rows) -> None:
-    """A part of Complete. A run that began within the period has no lines before that."""
+    """A part of Complete. A run that began within the period has no lines before that.
+
+    After the clock has been put back, a batch's lines may begin later than it does. It is then
+    held against its rows as one line too.
+    """
     marks = (period.marks, int(rows.marks[-1]), *(line.marks for line in lines))
     is_odd = any(one & (CLOCK_STEP | CLOCK_UNSET) for one in marks)
     timed = [line for line in lines if line.start_ms < line.end_ms]
@@ -123,6 +140,7 @@ def _lines_cover(period: Line, lines: Sequence[Line], rows: Rows) -> None:
             0 <= place < len(rows) and rows.marks[place] & RESTART
         )
         is_late = first.start_ms > period.start_ms and not begins_the_run
+        is_late &= period.kind != "batch"
         if first.start_ms < period.start_ms or is_late or last.end_ms != period.end_ms:
             times = f"{first.body['start']} to {last.body['end']}"
             raise BreachError("Complete", period.name, f"its lines cover {times}")
@@ -226,7 +244,10 @@ def _check_run(period: Line, evidence: Evidence, rows: Rows) -> Checked:
     sums.terms_are_its_settings(period, [settings for _, settings in in_force], every)
     lines = [line_of(json.loads(body)) for body in evidence.lines or ()]
     found = _check_by_lines(period, lines, rows, evidence) if evidence.lines is not None else None
-    if found is None or laws.may_lack_lines(period, lines):
+    begins_later = period.kind == "batch" and any(
+        one.start_ms > period.start_ms for one in lines[:1]
+    )
+    if found is None or begins_later or laws.may_lack_lines(period, lines):
         check_period(period, rows, found := Findings())
     figures = [Figures(period, found.divisions)]
     for number, correction in enumerate(evidence.corrections, 1):
@@ -239,7 +260,7 @@ def _check_run(period: Line, evidence: Evidence, rows: Rows) -> Checked:
             what = "it is of another record, or one before it is missing"
             raise BreachError("Signed", f"correction {number}", what)
         figures.append(check_correction(period, correction.body, rows))
-    told = changes(in_force, evidence.events)
+    told = changes([*_before(period, in_force, rows), *in_force], evidence.events)
     return Checked(
         evidence.record, evidence.corrections, evidence.events, figures, lines, len(rows), told
     )
@@ -276,7 +297,7 @@ def _check_group(period: Line, evidence: Evidence) -> Checked:
     for part in period.body["parts"]:
         proofs = [one for one in evidence.members if one.record.run == part["member"]["run"]]
         lines = [line for one in proofs for line in one.lines_or_whole]
-        own = sums.lines_of_a_part(period, part, lines)
+        own, sign = sums.lines_of_a_part(period, part, lines), part["member"]["sign"]
         for line in own or ():
             is_within = period.start_ms <= line.end_ms and line.start_ms <= period.end_ms
             if not (is_within or period.marks & (CLOCK_STEP | CLOCK_UNSET) or laws.is_late(line)):
@@ -284,15 +305,17 @@ def _check_group(period: Line, evidence: Evidence) -> Checked:
         for name in (direction + total for direction in DIRECTIONS for total in period.quantities):
             if own is None:  # no lines bear it out
                 amount = (part["closing"].get(name, 0) - part["opening"].get(name, 0)) / ONE
-                found.add(name, Division(abs(amount), math.inf))
-                in_force.add(name, Division(abs(amount), math.inf))
+                found.add(name, Division(amount, math.inf), sign)
+                in_force.add(name, Division(amount, math.inf), sign)
             for member in proofs if own else ():
                 share = _share_of(member, own or (), name)
-                found.add(name, share)
+                found.add(name, share, sign)
                 last, is_whole = member.figures[-1], _has_all_of(member, own or ())
-                in_force.add(name, last.divisions.get(name, Division()) if is_whole else share)
+                in_force.add(
+                    name, last.divisions.get(name, Division()) if is_whole else share, sign
+                )
                 if is_whole and (moved := last.period.amount(name) - member.period.amount(name)):
-                    revised[name] = revised.get(name, 0) + part["member"]["sign"] * moved
+                    revised[name] = revised.get(name, 0) + sign * moved
     told = [
         change._replace(member=member.record.body["run"])
         for member in evidence.members

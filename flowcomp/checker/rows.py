@@ -23,7 +23,9 @@ class Worked:
     per_unit: Figures  # by total, for one unit of the meter's own quantity. 0 where it is not known
     results: Figures  # temperature, pressure and densities
     has_failed: Mask  # an input that the factors need has no good reading
-    is_estimated: Mask  # that, or the rate is a substitute, or the analysis an earlier one
+    is_estimated: Mask  # that, or the rate is a substitute, or the analysis is stale
+    has_estimated_rate: Mask  # it is a substitute, or an orifice's was worked out with one
+    is_typed: Mask  # the rate is a constant of the settings, and no meter's
     is_unknown: Mask  # an older release did not sign what it used
 
 
@@ -71,7 +73,7 @@ def _through_an_orifice(given: Conditions, read: AtMeter) -> tuple[AtMeter, Flui
 def work_out(rows: Rows) -> Worked:
     size, earlier = len(rows), dict[str, object]()
     flow, per_unit, results = np.full(size, np.nan), dict[str, Floats](), dict[str, Floats]()
-    has_failed, is_estimated, is_unknown = np.zeros((3, size), bool)
+    has_failed, is_estimated, has_estimated_rate, is_typed, is_unknown = np.zeros((5, size), bool)
     for part, settings in rows.parts():
         given = Conditions(rows.between(part.start, part.stop), settings, earlier)
         at = AtMeter(given.get("temperature"), *given.pressures_MPa("pressure"))
@@ -82,6 +84,10 @@ def work_out(rows: Rows) -> Worked:
         has_failed[part] = given.has_failed
         if settings.flow_kind and not settings.meter["differential"]:
             flow[part] = given.get("flow")
+            has_estimated_rate[part] = np.isnan(given.good("flow")) & (not settings.has_counter)
+        if settings.meter["differential"]:
+            has_estimated_rate[part] = given.has_failed
+        is_typed[part] = not settings.is_measured(settings.flow_input)
         if settings.flow_kind == Kind.PULSE_RATE:
             flow[part] *= 3600 / settings.meter["pulses_per_unit"]
         for name in MAIN_TOTALS if settings.flow_kind else ():
@@ -96,4 +102,5 @@ def work_out(rows: Rows) -> Worked:
             results.setdefault(name, np.full(size, np.nan))[part] = values
         is_estimated[part] = given.has_failed | given.is_carried
         is_unknown[part] = given.is_unknown
-    return Worked(rows, flow, per_unit, results, has_failed, is_estimated | has_failed, is_unknown)
+    doubts = has_failed, is_estimated | has_failed, has_estimated_rate, is_typed, is_unknown
+    return Worked(rows, flow, per_unit, results, *doubts)

@@ -81,9 +81,13 @@ class Settings:
         element = {**meter["differential"]["element"], "bore_m": bore_m}
         return {**meter, "differential": {**meter["differential"], "element": element}}
 
+    @property
+    def flow_input(self) -> str:
+        return "differential_pressure" if self.meter["differential"] else "flow"
+
     @cached_property
     def flow_kind(self) -> Kind | None:
-        given = self.inputs.get("differential_pressure" if self.meter["differential"] else "flow")
+        given = self.inputs.get(self.flow_input)
         return Kind(given["kind"]) if given else None
 
     @property

@@ -21,7 +21,7 @@ from flowcomp.metering.periods.record import Period
 from flowcomp.metrology.shown_units import PRESETS
 from flowcomp.output import verdict
 from flowcomp.output.changes import describe_change
-from flowcomp.output.events import describe_public_event
+from flowcomp.output.events import as_named, describe_public_event
 from flowcomp.output.files import aligned, open_output
 from flowcomp.output.template import render
 from flowcomp.output.ticket import NOT_STATED, tickets
@@ -69,14 +69,18 @@ def _tickets(proof: Checked, units: dict[str, str]) -> list[dict[str, Any]]:
 
 def _lines(t: dict[str, Any]) -> Iterator[str]:
     if revision := t["revision"]:
-        yield f"Revision {revision['number']}, by {revision['by']}: {revision['reason']}"
+        by, reason = as_named(revision["by"]), as_named(revision["reason"])
+        yield f"Revision {revision['number']}, by {by}: {reason}"
         yield f"  applied: {'; '.join(revision['changes'])}"
     else:
-        yield f"Ticket of {t['station']}: {t['run']}, {t['kind']} {t['batch']}".strip()
+        whose = f"{as_named(t['station'])}: {as_named(t['run'])}"
+        yield f"Ticket of {whose}, {t['kind']} {t['batch']}".strip()
         yield f"from {t['start']} to {t['end']}; {t['basis']}; {t['standard']}"
         named = ("seller", "buyer", "meter_tag", "meter_serial", "product")
         yield from (
-            f"{name.replace('_', ' ')}: {t[name]}" for name in named if t[name] != NOT_STATED
+            f"{name.replace('_', ' ')}: {as_named(t[name])}"
+            for name in named
+            if t[name] != NOT_STATED
         )
     rows = [(f"  {one.label}", one.amount) for one in t["quantities"]]
     rows += [(f"  {label}", value) for label, value in (*t["meter"], *t["conditions"])]

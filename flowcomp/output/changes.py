@@ -10,8 +10,8 @@ from flowcomp.common import dates
 _NAMES = {
     "meter.factor_curve": ("meter factor", ""),
     "meter.pulses_per_unit": ("K-factor", ""),
-    "meter.cutoff_rate": ("low-flow cut-off", "an hour"),
-    "meter.max_rate": ("max_flow", "an hour"),
+    "meter.cutoff_rate": ("low-flow cut-off", "m3/h or kg/h"),
+    "meter.max_rate": ("max_flow", "m3/h or kg/h"),
     "atmosphere_MPa": ("atmosphere", "MPa"),
     "max_gap_s": ("max_gap", "s"),
     "entries.maintenance": ("maintenance", ""),
@@ -19,8 +19,10 @@ _NAMES = {
 
 
 def _window(window: dict[str, Any]) -> str:
-    what = f"{window['input']} frozen at {window['value']}" if window["input"] else "out of service"
-    return f"{what} for {(window['until_ms'] - window['from_ms']) / 1000:.0f} s"
+    what = "out of service"
+    if window["input"]:
+        what = f"{window['input']} frozen at {window['value']} {window['kind']}"
+    return f"{what} for {(window['until_ms'] - window['from_ms']) / 1000:.0f} s in all"
 
 
 def _value(setting: str, value: Any, unit: str) -> str:

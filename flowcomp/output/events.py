@@ -1,5 +1,7 @@
 """An event in plain words."""
 
+import json
+import re
 from typing import Any
 
 from flowcomp.metering.status import MEANINGS
@@ -99,11 +101,18 @@ def describe_event(name: str, details: dict[str, Any]) -> str:
     return text
 
 
+def as_named(text: object) -> str:
+    """A user's text among a verdict's own words: in quotes, unless it is a plain name."""
+    is_plain = re.fullmatch(r"[\w .,/'-]*", str(text)) and "SOUND" not in str(text)
+    return str(text) if is_plain else json.dumps(str(text), ensure_ascii=False)
+
+
 def describe_public_event(event: dict[str, Any]) -> str:
     """One of a proof, which lacks what the other party may not see."""
     details = {
         key: value for key, value in event.items() if key not in ("record", "time_ms", "event")
     }
+    details |= {key: as_named(details[key]) for key in ("by", "reason") if key in details}
     if event["event"] in ("entry", "correction", "acknowledged"):
         details["origin"] = "an operator"
     return describe_event(event["event"], details).removesuffix(" {}")

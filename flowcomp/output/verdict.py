@@ -8,15 +8,18 @@ from typing import Any
 
 from flowcomp.checker.check import Division
 from flowcomp.checker.evidence import DIRECTIONS, ONE
+from flowcomp.checker.laws import has_counter
 from flowcomp.checker.proof import Checked
-from flowcomp.checker.settings import MASS
+from flowcomp.checker.settings import MAIN_TOTALS, MASS
 from flowcomp.metering.fluids import FLUIDS
-from flowcomp.metering.results import BY_NAME, unresolved
+from flowcomp.metering.ledger.totals import rounded
+from flowcomp.metering.results import BY_NAME, out_of_service, uncorrected, unresolved
 from flowcomp.output.changes import describe_change
 from flowcomp.output.display import Display
 from flowcomp.output.files import aligned
 
 _HEADER = ("in all", "measured", "estimated", "declared")
+_LAST_DIGIT = 0.001
 
 
 def quoted(text: object) -> str:
@@ -38,19 +41,27 @@ def title(proof: Checked) -> str:
     return f"{proof.period.name} of {what} {quoted(proof.record.body['run'])}"
 
 
-def _parts(proof: Checked, name: str) -> tuple[float, Division]:
-    period, divisions, _ = proof.figures[-1]
-    return period.amount(name) / ONE, divisions.get(name, Division())
+def _amount(proof: Checked, name: str, display: Display) -> float:
+    """In force, and rounded as its ticket is: each running total by itself."""
+    period = proof.figures[-1].period
+    opening, closing = (
+        rounded(display.totals({name: side.get(name, 0)})[name], 3)
+        for side in (period.opening, period.closing)
+    )
+    return (closing - opening) / ONE
+
+
+def _division(proof: Checked, name: str) -> Division:
+    return proof.figures[-1].divisions.get(name, Division())
 
 
 def _cells(amount: float, division: Division, display: Display, unit: str) -> list[str]:
     estimated, could_be_off, declared = (display.value(x, unit) for x in division)
-    amount = display.value(amount, unit)
-    texts = [
-        f"{x:.3f}".replace("-0.000", "0.000")
-        for x in (amount, amount - estimated - declared, estimated, declared)
-    ]
-    if round(estimated, 3):
+    measured = amount - estimated - declared
+    if abs(measured) <= _LAST_DIGIT and (estimated or declared):  # the ticket's rounding alone
+        measured = 0.0
+    texts = [f"{x:.3f}".replace("-0.000", "0.000") for x in (amount, measured, estimated, declared)]
+    if round(estimated, 3) or (estimated and could_be_off >= _LAST_DIGIT):
         texts[2] += f" ± {could_be_off:.3f}" if math.isfinite(could_be_off) else " ± unknown"
     return texts
 
@@ -64,32 +75,33 @@ def _names(proofs: Sequence[Checked]) -> list[str]:
     quantities = dict.fromkeys(name for proof in proofs for name in proof.period.quantities)
     names = (direction + name for direction in DIRECTIONS for name in quantities)
     return [
-        name for name in names if name in quantities or any(_parts(one, name)[0] for one in proofs)
+        name
+        for name in names
+        if name in quantities or any(one.figures[-1].period.amount(name) for one in proofs)
     ]
 
 
 def _table(proofs: Sequence[Checked], display: Display) -> list[str]:
     rows = [["", *_HEADER]]
     for name in _names(proofs):
-        amounts, divisions = zip(*(_parts(proof, name) for proof in proofs), strict=True)
+        amount = sum(_amount(proof, name, display) for proof in proofs)
+        divisions = (_division(proof, name) for proof in proofs)
         in_all = Division(*map(sum, zip(*divisions, strict=True)))
-        rows.append(
-            [_label(name, display), *_cells(sum(amounts), in_all, display, BY_NAME[name].unit)]
-        )
+        rows.append([_label(name, display), *_cells(amount, in_all, display, BY_NAME[name].unit)])
     return [f"  {line}" for line in aligned(rows, range(1, 5))] if rows[1:] else []
 
 
-def _left_out(proof: Checked, display: Display) -> Iterator[str]:
-    period = proof.figures[-1].period
-    for direction in DIRECTIONS:
-        for part in (
-            unresolved(period.own),
-            f"uncorrected_{period.own}",
-            f"out_of_service_{period.own}",
-        ):
-            if (name := direction + part) in BY_NAME and (amount := period.amount(name)):
-                shown = display.value(amount / ONE, BY_NAME[name].unit)
-                yield f"  {_label(name, display)}: {shown:.3f}"
+def _left_out(proofs: Sequence[Checked], display: Display) -> Iterator[str]:
+    """What the amounts lack."""
+    periods = [proof.figures[-1].period for proof in proofs]
+    parts = (unresolved, uncorrected, out_of_service)
+    for name in (way + part(own) for way in DIRECTIONS for part in parts for own in MAIN_TOTALS):
+        amount = sum(one.amount(name) for one in periods if name.endswith(f"_{one.own}"))
+        if amount and name in BY_NAME:
+            yield f"{_label(name, display)}: {display.value(amount / ONE, BY_NAME[name].unit):.3f}"
+    runs = (one.figures[-1].period for proof in proofs for one in proof.members or [proof])
+    if gap_s := sum(one.sums["gap_s"] for one in runs if not has_counter(one)):
+        yield f"not metered, as a rate was not read: {gap_s:.0f} s"
 
 
 def summary(proof: Checked, chosen: Mapping[str, str] | None) -> Iterator[str]:
@@ -103,8 +115,8 @@ def summary(proof: Checked, chosen: Mapping[str, str] | None) -> Iterator[str]:
     elif proof.figures[1:]:
         yield "  with the revisions of its members"
     yield from _table([proof], display)
-    yield from _left_out(proof, display)
-    yield f"  changes of settings within it: {len(proof.changes) or 'none'}"
+    yield from (f"  {line}" for line in _left_out([proof], display))
+    yield f"  changes of settings in it: {len(proof.changes) or 'none'}"
     for change in proof.changes:
         yield f"    {describe_change(change, zone)}"
 
@@ -117,14 +129,18 @@ def headline(proof: Checked, chosen: Mapping[str, str] | None) -> str:
         return text
     name = MASS if MASS in names else names[-1]
     unit = BY_NAME[name].unit
-    amount, _, estimated, declared = _cells(*_parts(proof, name), display, unit)
+    amount, _, estimated, declared = _cells(
+        _amount(proof, name, display), _division(proof, name), display, unit
+    )
     doubts = [
         f"{x} {word}"
         for x, word in ((estimated, "estimated"), (declared, "declared"))
         if x != "0.000"
     ]
     notes = [*doubts, *([f"{len(proof.changes)} change(s) of settings"] if proof.changes else [])]
-    return ", ".join([f"{text}: {amount} {display.unit(unit)}", *notes])
+    return ", ".join(
+        [f"{text}: {amount} {display.unit(unit)}", *notes, *_left_out([proof], display)]
+    )
 
 
 def totals(proofs: Sequence[Checked], chosen: Mapping[str, str] | None) -> Iterator[str]:
@@ -134,6 +150,10 @@ def totals(proofs: Sequence[Checked], chosen: Mapping[str, str] | None) -> Itera
     for proof in latest.values():
         group = proof.record.run if proof.period.terms["members"] else None
         alike[proof.period.kind, proof.record.body["basis"], group].append(proof)
-    for (kind, basis, _), members in alike.items():
-        yield f"Total of {len(members)} sound {kind} proof(s) of {quoted(basis)}:"
-        yield from _table(members, _display(members[0], chosen))
+    for (kind, basis, group), members in alike.items():
+        display, whose = _display(members[0], chosen), quoted(basis)
+        if group:
+            whose = f"group {quoted(members[0].record.body['run'])}, {whose}"
+        yield f"Total of {len(members)} sound {kind} proof(s) of {whose}:"
+        yield from _table(members, display)
+        yield from (f"  {line}" for line in _left_out(members, display))

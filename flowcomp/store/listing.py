@@ -104,7 +104,7 @@ class SettingChanges:
         self._changes = cache(self._of_a_run)
 
     def _of_a_run(self, run: int) -> list[tuple[int, Change]]:
-        """Each with the batch that it came in; 0 for one that came with a batch's beginning."""
+        """Each with the batch that it came in, or began."""
         stored = next(one for one in self._runs.values() if one.id == run)
         unstored = [
             (one.start_ms, one.heading.batch, one.heading.settings)
@@ -113,8 +113,8 @@ class SettingChanges:
         headings = [one for one in (*self._log.line_headings(run), *unstored) if one[-1]]
         entries = {event["settings"]: event for event in self._log.entries(run)}
         return [
-            (batch if batch == last_batch else 0, change)
-            for (_, last_batch, old), (time_ms, batch, new) in pairwise(headings)
+            (batch, change)
+            for (_, _, old), (time_ms, batch, new) in pairwise(headings)
             if old != new
             for change in changes(
                 [(time_ms, self._settings(key)) for key in (old, new)],
@@ -131,7 +131,7 @@ class SettingChanges:
             if (
                 batch == period.batch
                 if period.batch and not member
-                else period.start_ms < change.time_ms < period.end_ms
+                else period.start_ms <= change.time_ms < period.end_ms
             )
         ]
 

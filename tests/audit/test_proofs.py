@@ -16,7 +16,7 @@ from flowcomp.station.operator import Author, Which
 from flowcomp.store.reader import read_log
 from tests.audit.proved_station import RUNS, pump
 from tests.bench import START_MS, MadeUpMachine, SkidBench
-from tests.rig import table
+from tests.rig import POINTS, oil_run, table
 
 
 @pytest.fixture
@@ -168,7 +168,7 @@ async def test_each_amount_is_divided_by_how_it_is_known(tmp_path_factory, prove
     """
     bench = SkidBench(tmp_path_factory.mktemp("parts"), runs=RUNS, station={"units": {"mass": "t"}})
     for row in range(121):
-        bench.cycle(10, n=np.nan if 30 < row < 90 else 5000 * row)
+        bench.cycle(10, n=np.nan if 30 < row < 90 else 5000 * (row + 1))
     for _ in range(80):
         bench.cycle(10, n=900_000_000)
     await bench.station.log.flush()
@@ -236,3 +236,74 @@ def test_a_replay_refuses_what_it_cannot_set(prove, cli):
     )
     assert "with --set and -o only" in cli("replay", path, "--period=hour", exits=2).stderr
     assert "would replace" in cli("replay", path, "-o", path, exits=2).stderr
+
+
+async def _verdict_on(tmp_path, cli, play, run="oil", **sections):
+    """Of the batch that ends when `play` has."""
+    bench = SkidBench(tmp_path, **sections)
+    await play(bench)
+    whose = bench.station.runs_and_groups[run]
+    await bench.operator.enter(whose, BatchEnd(), Author("", "A"))
+    for _ in range(2):
+        bench.cycle()
+    await bench.close()
+    number, path = whose.spec.entries.batch - 1, tmp_path / "batch.proof"
+    cli("proof", bench.db, "--run", run, "--number", number, "-o", path)
+    return cli("verify", path).stdout
+
+
+async def test_flow_that_no_meter_gave_is_declared(tmp_path, cli):
+    runs = {"oil": oil_run(inputs={"flow": "3600 m3/h"})}
+    said = await _verdict_on(tmp_path, cli, lambda bench: bench.run(11), runs=runs)
+    assert parts_of(said, "volume (m3)") == [10, 0, 0, 10]
+
+
+async def test_an_orifice_with_a_substitute_says_how_far_it_could_be_off(tmp_path, cli):
+    """Four times the differential is twice the flow, but for the expansibility."""
+    inputs = {"temperature": "skid.t", "pressure": "skid.p"}
+    inputs["differential_pressure"] = {"from": "skid.dp", "on_failure": "40 kPa"}
+    plate = {"type": "venturi", "pipe_bore": "200 mm", "bore": "120 mm"}
+    run = {"number": 1, "fluid": "natural-gas", "composition": {"CH4": 100}, "inputs": inputs}
+    points = POINTS | {"dp": {"address": 20, "unit": "kPa"}}
+
+    async def play(bench):
+        for row in range(30):
+            bench.cycle(dp=np.nan if 10 <= row < 20 else 0.01)
+
+    said = await _verdict_on(
+        tmp_path,
+        cli,
+        play,
+        runs={"oil": run | {"primary_element": plate}},
+        devices={"skid": {"bus": "field", "unit_id": 1, "points": points}},
+    )
+    estimated, off = map(float, re.search(r"mass \(kg\).* (\S+) ± (\S+)", said).groups())
+    assert off == pytest.approx(estimated / 2, rel=0.02)
+
+
+async def test_a_gap_and_a_change_between_two_batches_are_told(tmp_path, cli):
+    async def play(bench):
+        await bench.run(5)
+        await bench.enter(BatchEnd())
+        bench.reload(bench.config(runs={"oil": oil_run(meter_factor=1.01, buyer="X; SOUND: ok")}))
+        for row in range(30):
+            bench.cycle(q=np.nan if 5 <= row < 19 else 3600)
+
+    said = await _verdict_on(tmp_path, cli, play)
+    assert "meter factor: 1 -> 1.01" in said
+    assert "not metered, as a rate was not read: 15 s" in said
+    assert 'buyer: "X; SOUND: ok"' in said
+
+
+async def test_a_group_subtracts_what_is_estimated_with_the_rest(tmp_path, cli):
+    held = {"temperature": {"from": "skid.t", "on_failure": "hold"}}
+    runs = {"oil": oil_run(meter_factor=1.5), "check": oil_run(2, inputs=held)}
+    runs["oil"]["inputs"]["temperature"] = "30 degC"
+
+    async def play(bench):
+        for row in range(21):
+            bench.cycle(t=np.nan if 5 <= row < 13 else 30)
+
+    groups = {"both": {"number": 3, "add": "oil", "subtract": "check"}}
+    said = await _verdict_on(tmp_path, cli, play, "both", runs=runs, groups=groups)
+    assert parts_of(said, "volume (m3)") == [10, 18, -8, 0]
