@@ -19,7 +19,7 @@ from flowcomp.checker.evidence import (
 )
 from flowcomp.metering.ledger.totals import minus
 from flowcomp.metering.periods import groups
-from flowcomp.metering.periods.record import KINDS
+from flowcomp.metering.periods.calendar import FIRST_KINDS, KINDS
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader
@@ -73,12 +73,13 @@ class GroupAudit:
         sums.summed_group(period)
         if self._vouched.breaks:  # its members' records may be among what was lost
             return
-        if not _is_same(period.opening, last.closing if last else {}):
+        may_begin = period.kind == "shift" or not (last or period.kind in FIRST_KINDS)
+        if not (may_begin or _is_same(period.opening, last.closing if last else {})):
             raise BreachError("Complete", period.name, "it does not open where the last closed")
         for part in period.body["parts"]:
             run = part["member"]["run"]
             goes_on = _is_same(part["opening"], places.get(run, {}))
-            if part["from_row"] is not None:
+            if part["from_row"] is not None or (may_begin and not goes_on):
                 goes_on = self._is_its_members(period, part, "opening", part["from_row"])
             if not (goes_on and self._is_its_members(period, part, "closing", part["to_row"])):
                 what = f"what it has of '{part['member']['name']}' is not what that run's log has"
@@ -110,9 +111,8 @@ class GroupAudit:
             self._check(period, last, places)
             last = period
         totals = self._run.state.totals
-        if not (
-            still_open or self._vouched.breaks or _is_same(totals, last.closing if last else {})
-        ):
+        is_the_last = kind in FIRST_KINDS and not (still_open or self._vouched.breaks)
+        if is_the_last and not _is_same(totals, last.closing if last else {}):
             raise AuditError(
                 f"group '{self._run.name}': its totals are not those of its last {kind}"
             )

@@ -1,6 +1,7 @@
 """Brings a run's lines and periods before the checker, in the order in which they were logged."""
 
 import json
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,7 +14,7 @@ from flowcomp.audit.samples import StoredSettings
 from flowcomp.checker import formulas, laws, sums
 from flowcomp.checker.evidence import BreachError, Line, line_of, period_of
 from flowcomp.checker.sums import LineSum
-from flowcomp.metering.periods.calendar import by_zone_rules
+from flowcomp.metering.periods.calendar import FIRST_KINDS, KINDS, Calendar
 from flowcomp.metering.run import open_lines
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
@@ -79,9 +80,8 @@ class RecordAudit:
         self._log, self._run, self._found, self._vouched = log, run, found, vouched
         self._settings = StoredSettings(log)
         self._last: dict[str, tuple[int, Line]] = {}  # by kind of record
-        self._sums = {"hour": LineSum(), "day": LineSum()}
+        self._lines: list[Line] = []  # that a period which ends by the clock may yet name
         self._batches: dict[int, LineSum] = defaultdict(LineSum)
-        self._earlier: list[Line] = []  # brought forward from before the open hour
         self._closed_batches: dict[int, Line] = {}  # whose last lines have not come yet
         self._zones_that_differ: set[str] = set()
         self._checked_terms: tuple[str, Any] | None = None
@@ -110,26 +110,28 @@ class RecordAudit:
             laws.declared(pair, self._vouched.announced[self._run.id])
         self._last[encoding.LINE] = seq, line
         self._batches[line.batch].add(line)
-        if line.due:
-            self._sums["hour"].add(line)
-            self._sums["day"].add(line)
-        elif line.kind == "brought_forward":
-            self._earlier.append(line)
+        self._lines.append(line)
 
-    def _sum_of(self, period: Line) -> LineSum:
-        found, self._sums[period.kind] = self._sums[period.kind], LineSum()
-        if period.kind == "day":
-            for line in (one for one in self._earlier if one.start_ms >= period.start_ms):
-                found.add(line)
-            self._earlier = []
-        return found
+    def _sum_timed(self, period: Line, is_after_a_loss: bool) -> None:
+        stated = period.body["lines"]
+        first = bisect_left(self._lines, stated["first"], key=lambda line: line.body["number"])
+        own = [one for one in self._lines[first:] if one.body["number"] <= stated["last"]]
+        if not is_after_a_loss:
+            sums.summed(period, LineSum(own))
+            if own and _without_zeros(own[0].opening) != _without_zeros(period.opening):
+                raise BreachError(
+                    "Complete", period.name, "it does not open as its first line does"
+                )
+        if period.kind == "month":  # a shift or a day may reach back into the one before
+            del self._lines[:first]
 
     def _note_the_zone(self, period: Line) -> None:
         zone = period.terms.get("timezone", self._run.spec.timezone)
         hour = period.terms.get("contract_hour", self._run.spec.contract_hour)
+        calendar = Calendar(zone, hour, tuple(period.terms.get("shifts", ())))
         due = period.due or (period.start_ms, period.end_ms)
         try:
-            differs = by_zone_rules(period.kind, due[0], zone, hour) != due
+            differs = calendar.around(period.kind, due[0]) != due
         except ZoneInfoNotFoundError:
             differs = True
         if differs:
@@ -143,7 +145,11 @@ class RecordAudit:
             self._last.get(period.kind, (0, None)),
         )
         closed = before.closing if before else {}
-        if _without_zeros(period.opening) != _without_zeros(closed) and not is_after_a_loss:
+        # A kind that is new begins where it is first kept, and shifts may be left off for a time.
+        may_begin = (
+            is_after_a_loss or period.kind == "shift" or not (before or period.kind in FIRST_KINDS)
+        )
+        if _without_zeros(period.opening) != _without_zeros(closed) and not may_begin:
             raise BreachError(
                 "Complete", period.name, f"it does not open where the last {period.kind} closed"
             )
@@ -153,9 +159,7 @@ class RecordAudit:
         if encoding.LINE not in self._last:
             return
         if period.kind != "batch":
-            lines = self._sum_of(period)
-            if not is_after_a_loss:
-                sums.summed(period, lines)
+            self._sum_timed(period, is_after_a_loss)
         elif is_after_a_loss:
             self._batches.pop(period.batch, None)
         else:
@@ -191,9 +195,7 @@ class RecordAudit:
             self._sum_batch(number)
 
     def run(self) -> None:
-        for seq, _, record in self._log.records_of(
-            self._run.id, (encoding.LINE, "hour", "day", "batch")
-        ):
+        for seq, _, record in self._log.records_of(self._run.id, (encoding.LINE, *KINDS)):
             if record.kind == encoding.LINE:
                 self._take_line(seq, line_of(json.loads(record.body)))
                 continue

@@ -120,16 +120,22 @@ def _anchor(line: Line, start: Edge | None, end: Edge | None, flow: Flow) -> Non
         laws.anchored(line, line.closing, laws.reading(line.closing), end, flow)
 
 
+def _is_by_the_clock(line: Line, time_ms: int) -> bool:
+    """Whether a shift may end then, within the line's hour."""
+    minutes = {minute % 60 for minute in line.terms.get("shifts", ())} - {0}
+    return line.due is not None and (time_ms - line.due[0]) / 60_000 in minutes
+
+
 def _start_of(line: Line, flow: Flow) -> Edge:
     first, last = (row - 1 - flow.rows.first_row for row in (line.from_row, line.next_row))
-    if line.due and line.start_ms == line.due[0]:
+    if line.due and (line.start_ms == line.due[0] or _is_by_the_clock(line, line.start_ms)):
         return flow.times.at_time(line.start_ms, first, last)
     return flow.times.after_row(first)
 
 
 def _end_of(line: Line, flow: Flow) -> Edge:
     first, last = (row - 1 - flow.rows.first_row for row in (line.from_row, line.next_row))
-    if line.due and line.end_ms == line.due[1]:
+    if line.due and (line.end_ms == line.due[1] or _is_by_the_clock(line, line.end_ms)):
         edge = flow.times.at_time(line.end_ms, first, last)
         if line.start_ms < line.end_ms:
             return edge

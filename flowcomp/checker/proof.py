@@ -29,7 +29,7 @@ from flowcomp.checker.settings import Settings
 from flowcomp.checker.signatures import SignedRecord
 from flowcomp.errors import NotOurProofError
 
-KINDS = ("hour", "day", "batch")
+KINDS = (*sums.LENGTH_H, "batch")
 
 
 @dataclass(frozen=True)
@@ -151,6 +151,7 @@ def _lines_cover(period: Line, lines: Sequence[Line], rows: Rows) -> None:
 def _check_by_lines(period: Line, lines: list[Line], rows: Rows, evidence: Evidence) -> Findings:
     known = {settings.key: settings for _, settings in rows.changes}
     laws.complete(lines, are_all=period.kind != "batch")
+    sums.names_its_lines(period, lines)
     if laws.may_lack_lines(period, lines):
         sums.no_more_than(period, sums.LineSum(lines))
     else:
@@ -332,7 +333,7 @@ def _check_group(period: Line, evidence: Evidence) -> Checked:
 def check_proof(evidence: Evidence) -> Checked:
     record = evidence.record
     if record.kind not in KINDS or record.kind != record.body["kind"]:
-        raise BreachError("Signed", "its record", "what is signed is no hour, day or batch")
+        raise BreachError("Signed", "its record", "what is signed is no period")
     period = period_of(record.body)
     sums.times_are_as_printed(period)
     if evidence.rows is None:

@@ -85,6 +85,10 @@ def _pairs(worked: Worked, is_usable: Mask) -> tuple[Ints, Ints, Ints]:
     for (_, old), (place, new) in zip(rows.changes, rows.changes[1:], strict=False):
         is_new_meter[place] |= not new.has_the_meter_of(old)
         is_new_basis[place] = _basis(old) != _basis(new)
+        if new["rules"] < 3:
+            is_new_basis[place] |= any(
+                old[key] != new[key] for key in ("timezone", "contract_hour")
+            )
     usable = np.flatnonzero(is_usable)
     left, right = usable[:-1], usable[1:]
     goes_on = ~_any_between(is_new_meter, left, right)
@@ -95,9 +99,8 @@ def _pairs(worked: Worked, is_usable: Mask) -> tuple[Ints, Ints, Ints]:
 def _basis(settings: Settings) -> tuple[object, ...]:
     """A change of this closes the periods."""
     element = (settings.meter["differential"] or {}).get("element")
-    calendar = settings["timezone"], settings["contract_hour"]
     fluid = settings["fluid"]["name"], standard_of(settings), base_conditions_of(settings)
-    return *fluid, settings.product, element, totals_of(settings), calendar
+    return *fluid, settings.product, element, totals_of(settings)
 
 
 def _factors(worked: Worked, at: Ints, slowest: Floats, fastest: Floats) -> tuple[Floats, Floats]:

@@ -19,7 +19,14 @@ from flowcomp.checker.evidence import (
 from flowcomp.checker.settings import MAIN_TOTALS, Settings
 from flowcomp.common.dates import HOUR_MS
 
-_LENGTH_H = {"hour": (1, 1), "day": (22, 26)}  # under any zone's rules
+# The least and the most, under any zone's rules.
+LENGTH_H = {
+    "hour": (1, 1),
+    "two-hour": (0.5, 4),
+    "shift": (0, 26),
+    "day": (22, 26),
+    "month": (27 * 24, 32 * 24),
+}
 _SIGNED = {direction + name for direction in DIRECTIONS for name in MAIN_TOTALS}
 
 
@@ -71,6 +78,25 @@ def summed(period: Line, lines: LineSum) -> None:
         raise BreachError("Summed", period.name, "it lacks a flag that one of its lines has")
 
 
+def has_line(lines: Mapping[str, Any] | None, number: int, batch: int) -> bool:
+    """`lines` are as a record states them."""
+    if lines is None:
+        return False
+    first_batch, last_batch = lines["batches"] or (batch, batch)
+    last = number if lines["last"] is None else lines["last"]
+    return bool(lines["first"] <= number <= last and first_batch <= batch <= last_batch)
+
+
+def names_its_lines(period: Line, lines: Sequence[Line]) -> None:
+    """By their numbers, which is how a correction finds the periods that it revises."""
+    stated, numbers = period.body["lines"], [line.body["number"] for line in lines]
+    for line in lines:
+        if not has_line(stated, line.body["number"], line.batch):
+            raise BreachError("Complete", period.name, f"it does not name its {line.name}")
+    if numbers and (stated["first"] != numbers[0] or stated["last"] not in (None, numbers[-1])):
+        raise BreachError("Complete", period.name, "it names lines that are not its own")
+
+
 def no_more_than(period: Line, lines: LineSum) -> None:
     """For a batch whose last lines were still waiting when it closed."""
     for name in _SIGNED:
@@ -90,8 +116,8 @@ def times_are_as_printed(line: Line) -> None:
             raise BreachError(
                 "Summed", line.name, f"its {name} is printed as {printed}, but is {time_ms} ms"
             )
-    if line.due and line.kind in _LENGTH_H:
-        least_h, most_h = _LENGTH_H[line.kind]
+    if line.due and line.kind in LENGTH_H:
+        least_h, most_h = LENGTH_H[line.kind]
         start_ms, end_ms = line.due
         if not least_h <= (end_ms - start_ms) / HOUR_MS <= most_h:
             raise BreachError(
@@ -107,6 +133,7 @@ def terms_of(settings: Settings) -> dict[str, Any]:
         "base_conditions": formulas.base_conditions_of(settings),
         "timezone": settings["timezone"],
         "contract_hour": settings["contract_hour"],
+        "shifts": settings.stored.get("shifts"),
         "flow_kind": settings.flow_kind,
         "quantities": formulas.totals_of(settings),
         "product": settings.product,
@@ -131,9 +158,12 @@ def terms_are_its_settings(
         if settings["group"]:
             raise BreachError("Summed", line.name, "its settings say their terms twice")
         ours = terms_of(settings)
-        wrong = [name for name in ours if line.terms[name] != ours[name]]
+        wrong = [name for name in ours if line.terms.get(name) != ours[name]]
         differences.append(
-            [f"{n} is {line.terms[n]!r:.99}, but its settings give {ours[n]!r:.99}" for n in wrong]
+            [
+                f"{n} is {line.terms.get(n)!r:.99}, but its settings give {ours[n]!r:.99}"
+                for n in wrong
+            ]
         )
         if wrong and wrong[0] in BASIS and settings in in_force:
             raise BreachError("Summed", line.name, differences[-1][0])
@@ -182,7 +212,6 @@ def lines_of_a_part(
             return None
         raise BreachError("Summed", group.name, f"{name} is no sum of that run's lines")
     found = lines[starts[-1] : ends[0] + 1]
-    for key in ("base_conditions", "timezone"):
-        if any(line.terms[key] != group.terms[key] for line in found):
-            raise BreachError("Summed", group.name, f"{name} has other {key.replace('_', ' ')}")
+    if any(line.terms["base_conditions"] != group.terms["base_conditions"] for line in found):
+        raise BreachError("Summed", group.name, f"{name} has other base conditions")
     return found

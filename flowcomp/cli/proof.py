@@ -8,7 +8,7 @@ from flowcomp.audit.proof import make_proof
 from flowcomp.cli import common
 from flowcomp.common import dates
 from flowcomp.errors import InputError
-from flowcomp.metering.periods.record import KINDS
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.output.files import open_output
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader, read_log

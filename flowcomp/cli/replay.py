@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from flowcomp.cli import common
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metrology.units import Kind
 from flowcomp.replay.request import DECIMAL_MARKS, Request
 from flowcomp.replay.steps import carry_out
@@ -47,7 +48,11 @@ class _Remembering(click.Command):
 @click.option("--good", multiple=True, metavar="COLUMN=V,...", help="A quality's good values.")
 @click.option("--dry-run", is_flag=True, help="Only say what is understood of the files.")
 @click.option("--composition", metavar="CH4=96.5,...", help="Of natural gas, in mole percent.")
-@click.option("--period", type=click.Choice(["hour", "day"]), help="A row for each period.")
+@click.option(
+    "--period",
+    type=click.Choice([kind for kind in KINDS if kind != "batch"]),
+    help="A row for each period.",
+)
 @common.output_option
 @click.option("--report", type=common.FILE, metavar="FILE.html", help="Also write a page of plots.")
 @click.option(

@@ -10,7 +10,7 @@ from flowcomp.cli import common
 from flowcomp.common import dates
 from flowcomp.errors import InputError
 from flowcomp.metering.ledger.revisions import Listed
-from flowcomp.metering.periods.record import KINDS
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.results import (
     reverse,
 )

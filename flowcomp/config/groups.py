@@ -9,10 +9,10 @@ from flowcomp.config.run_models import MAX_RUNS, Label
 from flowcomp.config.uncertainty import Percent
 from flowcomp.config.values import ONE_OR_MORE, AnyQuantity, Integer, Section, option
 from flowcomp.errors import suggest
-from flowcomp.metering.periods.groups import compared_total
+from flowcomp.metering.periods.group_record import compared_total
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, MASS, VOLUME
 from flowcomp.metering.settings.run_settings import Entries, Member, MeterSpec, RunSpec, Terms
-from flowcomp.metrology.units import Kind
+from flowcomp.metrology.units import COUNTERS, Kind
 
 _LABELS = ("meter_tag", "product", "seller", "buyer")
 
@@ -68,6 +68,16 @@ def _check_bases(specs: Mapping[str, RunSpec], report: Report) -> None:
                 report((), f"{said}; a group cannot mix them")
 
 
+def _left_out(specs: Iterable[RunSpec]) -> tuple[str, ...]:
+    """Of a group's uncertainty."""
+    found: list[str] = []
+    for spec in (spec for spec in specs if spec.uncertainties):
+        found += spec.left_out
+        if spec.terms.flow_kind in COUNTERS:
+            found.append("the counter's resolution")
+    return tuple(dict.fromkeys(found))
+
+
 def _least(group: Group, terms: Terms, report: Report) -> float:
     if group.difference_limit is not None and not group.subtract:
         report(("difference_limit",), "needs a run to compare with, under 'subtract'")
@@ -102,11 +112,13 @@ def group_spec(group: Group, runs: Mapping[str, RunSpec], report: Report) -> Run
         base_conditions=first.base_conditions,
         timezone=first.timezone,
         contract_hour=first.contract_hour,
+        shifts=first.shifts,
         flow_kind=None,
         quantities=_quantities(list(specs.values())),
         meter=meter,
         max_gap_s=0.0,
         labels={name: text for name in _LABELS if (text := getattr(group, name))},
+        left_out=_left_out(specs.values()),
         members=tuple(members),
         product=_fluids(first) if first.products else "",
         difference_limit_pct=group.difference_limit,
@@ -119,6 +131,7 @@ def group_spec(group: Group, runs: Mapping[str, RunSpec], report: Report) -> Run
         max_gap_s=0.0,
         timezone=first.timezone,
         contract_hour=first.contract_hour,
+        shifts=first.shifts,
         meter=meter,
         labels=terms.labels,
         group=replace(terms, least_compared=_least(group, terms, report)),

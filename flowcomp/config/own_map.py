@@ -3,7 +3,7 @@
 import math
 import re
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from flowcomp.config.document import Report
@@ -14,10 +14,19 @@ from flowcomp.errors import InputError, suggest
 from flowcomp.metering.results import TOTAL_NAMES, TOTALS, totals_kept
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.units import Unit, find_unit, parse_unit
-from flowcomp.modbus.register_table import BLOCK, RUN_LIVE, RUN_STORED, Register, station_registers
+from flowcomp.modbus.register_table import (
+    BLOCK,
+    ON_REQUEST,
+    RUN_LIVE,
+    RUN_STORED,
+    Register,
+    station_registers,
+)
 
 _OF_A_RUN = {r.name: Register(0, r.name, "float64", r.unit, "") for r in TOTALS}
 _OF_A_RUN |= {register.name: register for register in (*RUN_LIVE, *RUN_STORED)}
+_KIND_OF = {one.name: kind for kind, registers in ON_REQUEST.items() for one in registers}
+_OF_A_RUN |= {one.name: one for registers in ON_REQUEST.values() for one in registers}
 _OF_LIQUIDS = tuple(map(parse_unit, ("SG", "°API")))
 
 
@@ -32,6 +41,11 @@ class Mapped(NamedTuple):
     @property
     def words(self) -> int:
         return register_count(self.type)
+
+
+def kinds_asked_for(own_map: Iterable[Mapped]) -> set[str]:
+    """Of period, beyond those that every run publishes."""
+    return {_KIND_OF[one.keys.value] for one in own_map if one.keys.value in _KIND_OF}
 
 
 def packed(type: str, raw: float) -> bytes | None:
@@ -70,6 +84,8 @@ def _ours(keys: MappedRegister, spec: RunSpec | None, station: list[Register]) -
     if keys.value not in known:
         cure = "say of which with 'run:'" if keys.value in _OF_A_RUN else suggest(keys.value, known)
         raise InputError(f"{'a run' if spec else 'the station'} has no '{keys.value}'; {cure}")
+    if spec and _KIND_OF.get(keys.value) == "shift" and not spec.shifts:
+        raise InputError("the station has no shifts; set station.shifts, like ['08:00', '20:00']")
     is_fixed_total = spec and not spec.products and keys.value in TOTAL_NAMES
     if (
         spec

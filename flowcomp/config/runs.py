@@ -301,6 +301,7 @@ def build_one(
         max_gap_s=max_gap_s,
         timezone=station.timezone,
         contract_hour=station.contract_hour,
+        shifts=station.shifts,
         meter=builder.meter(inputs[metered], flow) if metered in inputs else MeterSpec(),
         accepts_extrapolation=run.accept_extrapolation,
         labels={name: text for name in LABELS if (text := getattr(run, name))},

@@ -4,7 +4,7 @@ import re
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, WithJsonSchema, create_model, model_validator
+from pydantic import BeforeValidator, PlainValidator, WithJsonSchema, create_model, model_validator
 
 from flowcomp.common.endpoints import Endpoint, parse_endpoint
 from flowcomp.config.field_models import MAX_DEVICES, Bus, Device, SerialLine
@@ -13,6 +13,7 @@ from flowcomp.config.map_models import OwnMap
 from flowcomp.config.passwords import parse_hash
 from flowcomp.config.run_models import MAX_RUNS, Label, Run
 from flowcomp.config.values import (
+    ONE_OR_MORE,
     ByteOrder,
     Duration,
     FilePath,
@@ -27,11 +28,14 @@ from flowcomp.config.values import (
     written_as,
 )
 from flowcomp.errors import InputError, suggest
+from flowcomp.metering.periods.calendar import FIRST_KINDS, KINDS
+from flowcomp.metering.settings.config_keys import choice, text_of
 from flowcomp.metrology.shown_units import CHOICES, PRESETS, parse_choice
 from flowcomp.metrology.units import Kind
 
 MIN_PASSWORD = 8
 MAX_OPERATORS = 200
+MAX_SHIFTS = 24
 
 
 def _version(text: str) -> int:
@@ -45,6 +49,19 @@ def _hour(text: str) -> int:
     if not (hour.isdecimal() and int(hour) < 24):
         raise InputError(f"'{text}' is not a whole hour; give 0 to 23")
     return int(hour)
+
+
+def parse_shifts(value: object) -> tuple[int, ...]:
+    """Each as the minute of the day."""
+    texts = value if isinstance(value, list | tuple) else text_of(value).replace(",", " ").split()
+    minutes = []
+    for text in map(text_of, texts):
+        if not (match := re.fullmatch(r"([01]?\d|2[0-4])(?::([0-5]\d))?", text.strip())):
+            raise InputError(f"'{text}' is not a time of day; write them as ['08:00', '20:00']")
+        minutes.append((60 * int(match[1]) + int(match[2] or 0)) % (24 * 60))
+    if not len(set(minutes)) == len(minutes) <= MAX_SHIFTS:
+        raise InputError(f"give the time at which each shift begins, once, for up to {MAX_SHIFTS}")
+    return tuple(sorted(minutes))
 
 
 def _shown(key: str) -> Any:
@@ -79,7 +96,12 @@ class Station(Section):
     ] = option("Links gauge and absolute pressure", "101.325 kPa(a)")
     contract_hour: Annotated[
         int, from_text(_hour), WithJsonSchema({"type": ["integer", "string"], "title": "hour"})
-    ] = option("The local hour at which a day begins", 0)
+    ] = option("The local hour at which a day, a month and the first two hours begin", 0)
+    shifts: Annotated[
+        tuple[int, ...],
+        PlainValidator(parse_shifts),
+        WithJsonSchema({"type": ["array", "string"], "title": "list of times"}),
+    ] = option("The local times at which shifts begin, like ['08:00', '20:00']", [])
     units: Annotated[Units, BeforeValidator(_preset)] = option(
         "Of the page, reports and tickets: metric, tonnes or oilfield, or each apart", {}
     )
@@ -158,6 +180,9 @@ def _topic(text: str) -> str:
     return text.rstrip("/") or "flowcomp"
 
 
+PeriodKind = Annotated[str, from_text(choice(*KINDS).read), WithJsonSchema({"enum": list(KINDS)})]
+
+
 class Mqtt(Section):
     broker: Annotated[Endpoint, from_text(parse_endpoint), written_as("host:port")] = option(
         "Such as 127.0.0.1:1883"
@@ -167,6 +192,9 @@ class Mqtt(Section):
     )
     every_s: Annotated[float, measure(Kind.TIME, "100 ms", "1 d"), written_as("time")] = option(
         "How often the runs' values are sent", "1 s"
+    )
+    periods: Annotated[list[PeriodKind], ONE_OR_MORE] = option(
+        "The kinds of period that are sent as they close", list(FIRST_KINDS)
     )
     user: str | None = option("To log in as", None, max_length=200)
     password_file: FilePath | None = option("A file whose one line is that user's password", None)

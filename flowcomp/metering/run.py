@@ -23,10 +23,10 @@ from flowcomp.metering.ledger.posting import Posting
 from flowcomp.metering.ledger.totals import ExactColumns, to_float
 from flowcomp.metering.meters.kinds import meter_of, meter_under
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.periods.closing import Closing
 from flowcomp.metering.periods.record import Period
-from flowcomp.metering.settings.run_settings import FIRST_WITH_LEDGER, RunSpec
+from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metering.superseded.rules_1 import run as rules_1
@@ -66,19 +66,15 @@ def _with_allowances(closed: list[Closed], *meters: MeterState) -> list[Closed]:
     return [stated(one) if isinstance(one, Line) else one for one in closed]
 
 
-def _before_the_block(
-    spec: RunSpec, settings: str, state: RunState, readings: Readings, bounds: Bounds
-) -> Closing:
+def _before_the_block(spec: RunSpec, settings: str, state: RunState, readings: Readings) -> Closing:
     marks, time_ms = int(readings.marks[0]), int(readings.time_ms[0])
     if state.rules_1:
         away_ms = max(time_ms - (state.time_ms or time_ms), 1)
         last_clock_ms = state.rules_1.meter.pause.usable_ms or 0
         last_clock_ms = max(last_clock_ms, int(readings.clock_ms[0]) - away_ms)
         state = rules_1.upgraded(spec, state, last_clock_ms)
-    closing = Closing(state, bounds)
-    if state.ledger is None and spec.rules >= FIRST_WITH_LEDGER:
-        closing.open_ledger()
-    if marks & Mark.READINGS_LOST and state.open_periods and state.terms:
+    closing = Closing(state)
+    if marks & Mark.READINGS_LOST and closing.state.open_periods and state.terms:
         keeper = closing.keeper(state.terms)
         keeper.mark_readings_lost(int(Status.TOTALS_INTERRUPTED))
         closing.state = replace(closing.state, open_periods=keeper.open_periods)
@@ -104,9 +100,8 @@ def _total(
     inputs: Inputs,
     converted: Converted,
     detailed: bool,
-    bounds: Bounds,
 ) -> tuple[RunState, list[Closed], list[Notice]]:
-    closing = _before_the_block(spec, settings, state, readings, bounds)
+    closing = _before_the_block(spec, settings, state, readings)
     before, meter_before = closing.state, state.meter
     assert before.open_periods
     time, stamps = timestamps.follow(before.time, readings)
@@ -155,7 +150,6 @@ def calculate(
     state: RunState,
     readings: Readings,
     detailed: bool = True,
-    bounds: Bounds = by_zone_rules,
     converted: Converted | None = None,
     settings: str = "",
 ) -> tuple[RunState, Results]:
@@ -169,7 +163,7 @@ def calculate(
         parts = []
         for start, stop in pairwise([0, *breaks.tolist(), len(readings)]):
             rows = readings[start:stop]
-            state, results = calculate(spec, state, rows, detailed, bounds, settings=settings)
+            state, results = calculate(spec, state, rows, detailed, settings=settings)
             parts.append((start, results))
         return state, _joined(parts)
     with np.errstate(all="ignore"):
@@ -177,14 +171,12 @@ def calculate(
         closed: Sequence[Closed]
         if spec.rules == 1:
             values = correct(spec, inputs, detailed)
-            after, closed, notices = rules_1.total(
-                spec, state, readings, inputs, values, detailed, bounds
-            )
+            after, closed, notices = rules_1.total(spec, state, readings, inputs, values, detailed)
         else:
             converted = converted or convert_rows(spec, inputs, detailed)
             values, inputs.held = converted.values, converted.held
             after, closed, notices = _total(
-                spec, settings, state, readings, inputs, converted, detailed, bounds
+                spec, settings, state, readings, inputs, converted, detailed
             )
     after = replace(after, rows=state.rows + len(readings), held=inputs.held)
     return after, Results(inputs.status, values, list(closed), notices, _used(spec, inputs))
@@ -197,26 +189,26 @@ def one_row(spec: RunSpec) -> tuple[dict[str, float], int]:
 
 
 def close(
-    spec: RunSpec, state: RunState, keeps_meter: bool = False, bounds: Bounds = by_zone_rules
+    spec: RunSpec, state: RunState, keeps_meter: bool = False
 ) -> tuple[RunState, list[Closed], list[Notice]]:
     """Close all periods at the last row, as when the run is removed. `spec` is that row's."""
     if state.rules_1:
         state, periods = rules_1.closed(state, spec.basis, keeps_meter)
         return state, list(periods), []
-    closing = Closing(state, bounds)
+    closing = Closing(state)
     with np.errstate(all="ignore"):
         closing.close_all(keeps_meter)
     closed = _with_allowances(closing.closed, state.meter)
     return closing.with_ledger(closing.state), closed, closing.notices
 
 
-def catch_up(state: RunState, bounds: Bounds = by_zone_rules) -> tuple[RunState, list[Period]]:
-    """Close every hour that has ended by the last row, as no more rows will come."""
+def catch_up(state: RunState) -> tuple[RunState, list[Period]]:
+    """Close every period that has ended by the last row, as no more rows will come."""
     if not (state.open_periods and state.terms and state.time):
         return state, []
-    closing = Closing(state, bounds)
+    closing = Closing(state)
     keeper = closing.keeper(state.terms)
-    keeper.close_all_hours(state.time.time_ms, state.totals.get(PENDING, 0), state.rows - 1)
+    keeper.close_all_due(state.time.time_ms, state.totals.get(PENDING, 0), state.rows - 1)
     after = closing.with_ledger(replace(state, open_periods=keeper.open_periods))
     return after, periods_among(closing.closed)
 
@@ -227,5 +219,7 @@ def open_lines(state: RunState) -> list[Line]:
         return []
     closing = Closing(state)
     keeper = closing.keeper(state.terms)
-    keeper.close_all(state.time.time_ms, state.totals.get(PENDING, 0), state.rows)
+    time_ms, pending = state.time.time_ms, state.totals.get(PENDING, 0)
+    keeper.close_all_due(time_ms - 1, pending, state.rows)
+    keeper.cut_short(KINDS, time_ms, pending, state.rows)
     return [one for one in _with_allowances(closing.closed, state.meter) if isinstance(one, Line)]

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from flowcomp.metering import results
-from flowcomp.metering.periods.record import DIFFERENCE_OF, KINDS
+from flowcomp.metering.periods.calendar import FIRST_KINDS, KINDS
+from flowcomp.metering.periods.record import DIFFERENCE_OF
 from flowcomp.metering.results import (
     AVERAGED,
     BY_NAME,
@@ -46,6 +47,10 @@ def _from(address: int, *rows: tuple[str, str, str, str]) -> list[Register]:
         registers.append(Register(address, *row))
         address += registers[-1].words
     return registers
+
+
+def in_a_name(kind: str) -> str:
+    return kind.replace("-", "_")
 
 
 def _of(address: int, result: str, kind: str = "float32") -> Register:
@@ -134,7 +139,7 @@ PERIOD = _from(
 )
 PERIOD_STARTS = {
     f"{when}_{kind}": 300 + 60 * (2 * i + j)
-    for i, kind in enumerate(KINDS)
+    for i, kind in enumerate(FIRST_KINDS)
     for j, when in enumerate(("current", "previous"))
 }
 OTHER_TOTALS = _from(
@@ -172,7 +177,7 @@ DIFFERENCES = _from(
             "%",
             f"A group's added over its subtracted: {BY_NAME[total].label.lower()}",
         )
-        for kind in KINDS
+        for kind in FIRST_KINDS
         for total in (results.MASS, results.BASE_VOLUME, results.ENERGY)
     ),
 )
@@ -215,6 +220,16 @@ RUN_STORED = [
     *DIFFERENCES,
 ]
 RUN_STORED.sort()
+# These have no address of ours. By kind of period: what a map of the user's own may ask for.
+ON_REQUEST = {
+    kind: [
+        register._replace(name=register.name.replace("_day_", f"_{in_a_name(kind)}_"))
+        for register in RUN_STORED
+        if register.name.startswith(("current_day_", "previous_day_"))
+    ]
+    for kind in KINDS
+    if kind not in FIRST_KINDS
+}
 
 
 def device_address(number: int) -> int:

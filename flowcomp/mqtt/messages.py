@@ -2,12 +2,13 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from flowcomp.common import dates
 from flowcomp.common.dates import DAY_MS, EARLIEST_MS
-from flowcomp.metering.periods.record import KINDS, Period
+from flowcomp.metering.periods.calendar import FIRST_KINDS
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.status import describe, published
 from flowcomp.output.files import without_nan
 from flowcomp.output.periods import COLUMNS, LATER_COLUMNS, TEXT_COLUMNS, figures
@@ -59,14 +60,18 @@ def _of_period(run: str, topic: str, period: Period, fields: dict[str, Any]) -> 
     return Message(f"periods/{_level(run)}/{topic}", fields)
 
 
-def _of_correction(log: LogReader, seq: int, hash: str, record: Record) -> Iterator[Message]:
+def _of_correction(
+    log: LogReader, seq: int, hash: str, record: Record, kinds: Collection[str]
+) -> Iterator[Message]:
     """For its run, and for each group that it revises."""
     period, runs = encoding.read_correction(record.body).period, log.runs()
     span = (
         EARLIEST_MS if period.kind == "batch" else period.start_ms - 2 * DAY_MS,
         period.end_ms + 1,
     )
-    for run in (run for run in runs if run.id == record.run or run.spec.group):
+    for run in (
+        run for run in runs if period.kind in kinds and (run.id == record.run or run.spec.group)
+    ):
         for listed in closed_periods(log, run, period.kind, *span):
             for one in (one for one in listed.revisions if one.record[0] == seq and listed.record):
                 fields = {"record": seq, "hash": hash, "corrects": (listed.record or (0,))[0]}
@@ -75,7 +80,7 @@ def _of_correction(log: LogReader, seq: int, hash: str, record: Record) -> Itera
 
 
 def closed(
-    log: LogReader, after: tuple[int, str], most: int
+    log: LogReader, after: tuple[int, str], most: int, kinds: Collection[str] = FIRST_KINDS
 ) -> tuple[list[Message], tuple[int, str]]:
     """The periods and corrections that follow a record, and the last record that was looked at.
 
@@ -88,10 +93,10 @@ def closed(
     for seq, hash, record in log.chain(last_seq, _LOOKED_AT):
         if len(found) >= most:
             break
-        if record.kind in KINDS:
+        if record.kind in kinds:
             run, period = json.loads(record.body)["run"], encoding.read_period(record.body)
             found.append(_of_period(run, record.kind, period, {"record": seq, "hash": hash}))
         elif record.kind == "correction":
-            found += _of_correction(log, seq, hash, record)
+            found += _of_correction(log, seq, hash, record, kinds)
         last_seq, last_hash = seq, hash
     return found, (last_seq, last_hash)

@@ -138,7 +138,8 @@ class Sender:
     def _send_closed(self, link: _Link) -> None:
         try:
             with read_log(self._station.config.log_path) as log:
-                batch, last = messages.closed(log, self._sent, 1 if self._retry_s else IN_FLIGHT)
+                most, kinds = 1 if self._retry_s else IN_FLIGHT, self._broker.settings.periods
+                batch, last = messages.closed(log, self._sent, most, kinds)
         except (InputError, JobError, OSError):  # the log has an alarm of its own
             self._stopping.wait(1)
             return

@@ -7,7 +7,7 @@ from typing import TextIO
 from flowcomp.common import dates
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.revisions import Listed
-from flowcomp.metering.periods.groups import compared_total
+from flowcomp.metering.periods.group_record import compared_total
 from flowcomp.metering.periods.record import DIFFERENCE_OF, Period
 from flowcomp.metering.results import (
     BY_NAME,

@@ -89,8 +89,9 @@ class Differences:
     def lines(self, kind: str | None, zone: str) -> list[str]:
         if not self.rows_changed:
             return ["against the log: every row agrees with what was logged"]
-        kind = kind or "hour"
-        kind = kind if len(self._listed[kind]) <= _LISTED[kind] else "day"
+        kind = kind if kind in _LISTED else "hour"
+        if len(self._listed[kind]) > _LISTED[kind]:
+            kind = "day"
         rows = [
             (f"  {dates.iso(period.start_ms, zone)}", name, *figures)
             for period, old in self._listed[kind]

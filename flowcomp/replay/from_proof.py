@@ -13,7 +13,6 @@ from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.ledger.totals import to_float
-from flowcomp.metering.periods.calendar import by_zone_rules
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import amount_name, reverse
 from flowcomp.metering.settings.run_settings import RunSpec
@@ -63,7 +62,7 @@ def _summed(rows: Rows, period: Period, adjustment: Adjustment, k_factor: float 
         return replace(spec, meter=replace(spec.meter, pulses_per_unit=k_factor))
 
     unnumbered = replace(period, closed_by_row=period.closed_by_row - rows.first_row)
-    if found := recompute(_stretches(rows, changed), unnumbered, adjustment, by_zone_rules):
+    if found := recompute(_stretches(rows, changed), unnumbered, adjustment):
         return found
     raise InputError("its readings alone do not give that period, as the date was changed in it")
 

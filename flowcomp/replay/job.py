@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TextIO
 
 from flowcomp.common import dates
+from flowcomp.errors import InputError
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import MAIN_TOTALS
@@ -26,6 +27,8 @@ Watcher = Callable[[Block, Results], None]
 class Replay:
     def __init__(self, stream: Stream, file: TextIO, period_kind: str | None) -> None:
         self._stream, self._file, self._kind = stream, file, period_kind
+        if period_kind == "shift" and not any(spec.shifts for spec in stream.specs):
+            raise InputError("--period shift: the run has none; add --set shifts=08:00,20:00")
         self._zone = stream.specs[-1].timezone
         self.found = Summary()
         self._budgets: dict[str, Budget] = {}  # of the last batch, which is all of a file

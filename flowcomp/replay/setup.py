@@ -29,7 +29,7 @@ _RUN_KEYS = {str(field.alias) for field in Run.model_fields.values()} - {
     "analyser",
     "method_uncertainty",
 }
-_STATION_KEYS = {"timezone", "atmosphere", "contract_hour", "units"}
+_STATION_KEYS = {"timezone", "atmosphere", "contract_hour", "shifts", "units"}
 _INPUT_KEYS = {
     f"{name}.{key}"
     for name in Inputs.model_fields

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from flowcomp.config.document import parse_document
 from flowcomp.config.loader import Config
+from flowcomp.config.own_map import kinds_asked_for
 from flowcomp.errors import JobError
 from flowcomp.field.device import DevicePoller
 from flowcomp.field.health import DeviceState
@@ -13,6 +14,7 @@ from flowcomp.metering.conversion.to_base import Converted
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.line import Line, periods_among
 from flowcomp.metering.meters.kinds import meter_of
+from flowcomp.metering.periods.calendar import FIRST_KINDS
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.datafiles import fingerprint
 from flowcomp.station.alarm_list import AlarmList
@@ -137,6 +139,7 @@ class Station:
                 "configuration", config=config.fingerprint, origin=origin, changes=differences
             )
         self.config, self._config_text = config, config.text
+        self.published_kinds = {*FIRST_KINDS, *kinds_asked_for(config.own_map)}
         station = config.settings.station
         document = encoding.document(config.text)
         self.log.configure(document, station.name, dict(station.units), _retention(config))
@@ -233,7 +236,7 @@ class Station:
             else:
                 period = replace(one, proof=one.proof | self._fingerprints)
                 record = encoding.period_record(period, id, name, run.spec.timezone)
-                self.log.add_record(record, vital=period.kind != "hour")
+                self.log.add_record(record, vital=period.kind not in ("hour", "two-hour"))
         periods = periods_among(closed)
         for group in self._identities.groups if periods and not run.spec.group else ():
             group.take(run, periods)
@@ -252,11 +255,11 @@ class Station:
             known = {run.stored.id: run for run in self._identities.known}
             members = state.group_state.terms.members if state.group_state else ()
             if behind:
-                group.publish_sum(state, {one.run: known[one.run].stored.state for one in members})
+                states = {one.run: known[one.run].stored.state for one in members}
+                group.publish_sum(state, states, self.published_kinds)
             elif not any(map(self._is_ahead_of_the_log, group.members)):
-                group.publish_sum(
-                    state, {one.run: self.log.stored_state(one.run) for one in members}
-                )
+                states = {one.run: self.log.stored_state(one.run) for one in members}
+                group.publish_sum(state, states, self.published_kinds)
 
     def _is_ahead_of_the_log(self, run: LiveRun) -> bool:
         if isinstance(run, LiveGroup):

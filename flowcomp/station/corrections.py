@@ -7,12 +7,10 @@ from flowcomp.errors import InputError
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.ledger.line import periods_among
-from flowcomp.metering.periods.calendar import Bounds
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import calculate, catch_up, close
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
-from flowcomp.station.stored_bounds import StoredBounds
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader
@@ -34,7 +32,7 @@ class Stretch(NamedTuple):
 
 
 def recompute(
-    stretches: Iterable[Stretch], period: Period, adjustment: Adjustment, bounds: Bounds
+    stretches: Iterable[Stretch], period: Period, adjustment: Adjustment
 ) -> Period | None:
     """The period as these rows give it. The last stretch may have no rows."""
     state: RunState | None = None
@@ -43,7 +41,7 @@ def recompute(
     for stretch in stretches:
         stored = stretch.opening
         if state and spec and stored and state.periods and not stored.periods:
-            state, more, _ = close(spec, state, stored.knows_its_meter, bounds)
+            state, more, _ = close(spec, state, stored.knows_its_meter)
             closed += periods_among(more)
         if not len(stretch.readings):
             break
@@ -59,7 +57,6 @@ def recompute(
             state or stored or RunState(),
             stretch.readings,
             False,
-            bounds,
             settings=stretch.settings,
         )
         closed += [one for one in results.closed if _is_like(one, period)]
@@ -69,8 +66,8 @@ def recompute(
         and spec
         and state.rows >= period.closed_by_row
     ):
-        state, closed = catch_up(state, bounds)
-        _, more, _ = close(spec, state, bounds=bounds)
+        state, closed = catch_up(state)
+        _, more, _ = close(spec, state)
         closed += periods_among(more)
     matches = (one for one in closed if _is_like(one, period))
     return min(matches, key=lambda one: abs(one.closed_by_row - period.closed_by_row), default=None)
@@ -88,8 +85,6 @@ def _recomputed(
     adjustment: Adjustment,
     rest: Callable[[], None],
 ) -> Period:
-    bounds = StoredBounds(log, run)
-
     def stretches() -> Iterator[Stretch]:
         row = log.first_row_of(run.id, seq, period)
         for block in log.blocks(run.id, from_row=row):
@@ -98,7 +93,6 @@ def _recomputed(
                     return
                 raise ReadingsGoneError(_GONE)
             spec, readings = log.spec(block.settings), encoding.readings_of(block.columns)
-            bounds.move_to(row, spec.rules)
             is_beyond = row > period.closed_by_row
             yield Stretch(
                 block.settings,
@@ -109,7 +103,7 @@ def _recomputed(
             row += len(readings)
             rest()
 
-    if found := recompute(stretches(), period, adjustment, bounds):
+    if found := recompute(stretches(), period, adjustment):
         return found
     raise ReadingsGoneError(_GONE)
 

@@ -10,7 +10,7 @@ from flowcomp.config.run_models import parse_factor
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.validation import DIFFERENTIAL, IMPURITIES, INPUT_KINDS
 from flowcomp.metering.ledger.adjustment import Adjustment
-from flowcomp.metering.periods.record import KINDS
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.results import (
     ENERGY,
     MAIN_TOTALS,

@@ -1,6 +1,6 @@
 """A group while the daemon runs. To SCADA, the page and the log it is a run with no rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import reduce
 from operator import or_
@@ -49,7 +49,8 @@ class LiveGroup(LiveRun):
             totaliser, states = GroupTotaliser(group_state), self._states()
             totaliser.end(states, groups.last_time_ms(group_state.terms, states, now_ms))
             self._keep(totaliser.closed, ())
-            self.stored = replace(self.stored, state=RunState(totals=totaliser.group_state.closed))
+            totals = totaliser.group_state.closed_totals["batch"]
+            self.stored = replace(self.stored, state=RunState(totals=totals))
             number = max(totaliser.group_state.batch.batch, self.spec.entries.batch)
             self.adopt(replace(self.spec, entries=replace(self.spec.entries, batch=number)))
         self.has_left = True
@@ -63,10 +64,9 @@ class LiveGroup(LiveRun):
             self.stored.state.group_state,
         )
         if group_state and _can_go_on(group_state.terms, terms):
-            is_judged = terms.difference_limit_pct == group_state.terms.difference_limit_pct
-            group_state = replace(
-                group_state, terms=terms, disagrees=group_state.disagrees and is_judged
-            )
+            states = self._states()
+            time_ms = groups.last_time_ms(terms, states, now_ms)
+            group_state = groups.under(group_state, terms, states, time_ms)
         else:
             self.end(now_ms)
             states, batch = self._states(), self.spec.entries.batch
@@ -89,7 +89,7 @@ class LiveGroup(LiveRun):
         totaliser = GroupTotaliser(group_state)
         for record in closed:
             totaliser.take(member, record)
-        totaliser.close_hours(self._states())
+        totaliser.close_due(self._states())
         if all(one.stored.state.batch in (None, one.spec.entries.batch) for one in self.members):
             while totaliser.group_state.batch.batch < self.spec.entries.batch:
                 totaliser.close_batch()
@@ -111,12 +111,12 @@ class LiveGroup(LiveRun):
         self.status |= int(Status.METERS_DISAGREE) if group_state and group_state.disagrees else 0
         self.time_ms = runs[0].time_ms
 
-    def publish_sum(self, state: RunState, states: States) -> None:
+    def publish_sum(self, state: RunState, states: States, kinds: Collection[str]) -> None:
         """Its own state and its members', all of one moment."""
         parts: list[object] = [state.group_state, *states.values()]
         if state.group_state is None or list(map(id, parts)) == list(map(id, self._published_from)):
             return
-        self._published_from, self._current = parts, groups.so_far(state.group_state, states)
+        self._published_from, self._current = parts, groups.so_far(state.group_state, states, kinds)
         self.published = RunState(
             rows=self.published.rows + 1, totals=self._current["batch"].closing
         )
@@ -124,5 +124,5 @@ class LiveGroup(LiveRun):
             self.previous |= {period.kind: period for period in self._unpublished}
             self._unpublished = []
 
-    def current(self) -> dict[str, Period]:
-        return self._current
+    def current(self, kinds: Collection[str]) -> dict[str, Period]:
+        return {kind: period for kind, period in self._current.items() if kind in kinds}

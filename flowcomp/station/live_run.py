@@ -1,7 +1,7 @@
 """One run while the daemon runs: its state, its latest results, and which totals are published."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from flowcomp.config.loader import PointName, RunConfig
@@ -179,8 +179,8 @@ class LiveRun:
             self._totals = self.published, self.spec, found
         return dict(found)
 
-    def current(self) -> dict[str, Period]:
-        return {period.kind: period for period in self.published.periods}
+    def current(self, kinds: Collection[str]) -> dict[str, Period]:
+        return {period.kind: period for period in self.published.periods_of(kinds)}
 
 
 def usable(reading: Reading, oldest_s: float) -> Reading:

@@ -2,7 +2,7 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 
 from flowcomp.metering.inputs.gas_analysis import analysis_held
@@ -60,7 +60,13 @@ def _of_periods(when: str, periods: Mapping[str, Period]) -> dict[str, float]:
     found: dict[str, float] = {}
     for kind, period in periods.items():
         values = _period_values(period)
-        found.update(zip(_prefixed(f"{when}_{kind}", tuple(values)), values.values(), strict=True))
+        found.update(
+            zip(
+                _prefixed(f"{when}_{registers.in_a_name(kind)}", tuple(values)),
+                values.values(),
+                strict=True,
+            )
+        )
     return found
 
 
@@ -110,14 +116,14 @@ class _Kept:
         _, values = self._parts[name]
         return values
 
-    def renew(self, run: LiveRun) -> None:
+    def renew(self, run: LiveRun, kinds: Collection[str]) -> None:
         previous = self._part(
             "previous", tuple(run.previous.values()), lambda: _of_periods("previous", run.previous)
         )
         held = run.published.held if ANALYSIS in run.spec.inputs else None
         entries = self._part("entries", (run.settings, held), lambda: _of_entries(run))
         self.totals = _of_totals(run)
-        self.all = previous | entries | self.totals | _of_periods("current", run.current())
+        self.all = previous | entries | self.totals | _of_periods("current", run.current(kinds))
 
 
 class Publisher:
@@ -192,7 +198,7 @@ class Publisher:
             base, version = BLOCK * run.stored.number, (run.published.rows, run.settings)
             if (kept := self._kept[name]).version != version:
                 kept.version = version
-                kept.renew(run)
+                kept.renew(run, station.published_kinds)
                 self._put(base, stored, kept.all)
             values = {**kept.totals, **run.values, **published(station.run_status(run))}
             values["cycle"], values["time_s"] = station.cycles, run.time_ms // 1000

@@ -25,15 +25,6 @@ from flowcomp.store.schema import DamagedLogError, is_log, is_read_unlocked, ope
 
 _BLOCKS_IN_A_TURN = 16
 
-_BOUNDS = """
-SELECT json_extract(body, '$.closed_by_row'),
-       coalesce(json_extract(body, '$.due'),
-                json_array(json_extract(body, '$.start_ms'), json_extract(body, '$.end_ms'))),
-       json_extract(body, '$.terms.timezone'), json_extract(body, '$.terms.contract_hour'),
-       json_extract(body, '$.begun_by_release_1')
-FROM records WHERE kind = ? AND run = ? ORDER BY seq
-"""
-
 
 class Chunk(NamedTuple):
     """What a row of `samples` says of its data, and how many rows that really has."""
@@ -252,10 +243,6 @@ class LogReader:
         lines = list(signatures.lines_of(self.sql, found.record, after, seq)) if has_lines else None
         announced = None if lines is None else signatures.settings_to_announce(lines)
         return signatures.events_text(self.sql, found.record.run, after, seq, announced), lines
-
-    def stored_bounds(self, run: int, kind: str) -> Iterator[tuple[int, str, str, int, bool]]:
-        """Each period's closing row, bounds, zone and contract hour, and if release 1 began it."""
-        return self.sql.execute(_BOUNDS, (kind, run))
 
     def state_text(self, run: int) -> str:
         return str(self.sql.execute("SELECT state FROM runs WHERE id = ?", (run,)).fetchone()[0])

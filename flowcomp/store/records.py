@@ -16,6 +16,7 @@ from flowcomp.metering.inputs.gaps import GapState
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import InputSpec, Margin, Window
 from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.brought_forward import OldBooks
 from flowcomp.metering.ledger.line import Allowance, Heading, Line, Stretch
 from flowcomp.metering.ledger.open_lines import End, Ledger, OpenLine
 from flowcomp.metering.ledger.uncorrected import Uncorrected
@@ -25,7 +26,7 @@ from flowcomp.metering.meters.meter_change import FormerMeter
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.groups import GroupState, Place
 from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
-from flowcomp.metering.periods.record import Part, Period
+from flowcomp.metering.periods.record import LineRange, Part, Period
 from flowcomp.metering.settings.run_settings import (
     Differential,
     Entries,
@@ -54,7 +55,7 @@ _SETTINGS: _Table = {
         "rules", "fluid", "inputs", "atmosphere_MPa", "base_temperature_C", "max_gap_s", "timezone",
         "contract_hour", "meter", "labels", "entries", "products", "uncertainties",
         "method_uncertainties_pct", "uncertainty_limit_pct", "left_out", "accepts_extrapolation",
-        "group", later("groups"),
+        "group", later("groups"), later("shifts"),
     ),
     LiquidLine: ("name", "hydrometer", "method"),
     SpecialLiquid: ("name", "hydrometer", "method", "expansion_per_C"),
@@ -93,6 +94,7 @@ _SETTINGS: _Table = {
         "fluid", "standard", "base_conditions", "timezone", "contract_hour", "flow_kind",
         "quantities", "meter", "max_gap_s", "labels", "left_out", "product",
         "accepts_extrapolation", "members", "difference_limit_pct", "least_compared",
+        later("shifts"),
     ),
     Membership: ("group", "since_ms"),
     Member: ("name", "sign", "run"),
@@ -108,9 +110,13 @@ _CHAIN: _Table = {
     Period: (
         "kind", "start_ms", "end_ms", "opening", "closing", "sums", "gap_s", "status", "marks",
         "batch", "closed_by_row", "quantities", "basis", "terms", "begun_by_release_1", "due",
-        "proof", "parts",
+        "proof", "parts", later("lines"), later("metered_from_ms"),
     ),
-    Part: ("member", "opening", "closing", "from_row", "to_row", "products"),
+    LineRange: ("first", "last", "batches"),
+    Part: (
+        "member", "opening", "closing", "from_row", "to_row", "products", later("sums"),
+        later("lines"),
+    ),
     Correction: (
         "corrects", "corrected_hash", "revision", "made_ms", "by", "reason",
         Key("amendment", "adjustment"), "period",
@@ -121,15 +127,19 @@ _STATE: _Table = {
     TotalsCopy: ("runs", "head"),
     StoredRun: ("id", "name", "number", "spec", "boot", "clock_ms", "state"),
     RunState: (
-        "rows", "totals", "held", "terms", "time", Key("archive", "open_periods"), "meter",
+        "rows", "totals", "held", "terms", "time", Key("archive", "old_books"), "meter",
         "cases", "last_case", "maintenance", Key("tally", "group_state"), "digest", "rules_1",
-        later("ledger"),
+        later("ledger"), later("open_periods"),
     ),
     TimeState: ("time_ms", "clock_ms", "was_unset", "doubted_from_ms"),
-    OpenPeriods: (
+    OldBooks: (
         "hour", "day", "batch", "backlog", "doubted_from_ms", "boot_clock_ms", "hidden_ms",
     ),
-    OpenPeriod: ("start_ms", "end_ms", "opening", "content", "due", "batch", "begun_by_release_1"),
+    OpenPeriods: ("timed", "batch", "backlog", "doubted_from_ms", "boot_clock_ms", "hidden_ms"),
+    OpenPeriod: (
+        "start_ms", "end_ms", "opening", "content", "due", "batch", "begun_by_release_1",
+        later("first_line"), later("last_line"), later("metered_from_ms"),
+    ),
     Stretch: (
         "from_ms", "to_ms", "amounts", Key("exact_sums", "sums"), "status", "marks", later("line"),
     ),
@@ -141,10 +151,10 @@ _STATE: _Table = {
         "basis", "goes_on", "is_apart",
     ),
     GroupState: (
-        "terms", "since_ms", "closed", "in_hours", "in_batches", "batch", "hours", "day",
-        "first_flags", "disagrees",
+        "terms", "since_ms", "closed_totals", "places", "batch", "waiting", "first_flags",
+        "disagrees",
     ),
-    Place: ("totals", "row"),
+    Place: ("totals", "row", later("time_ms"), later("sums"), later("status"), later("line")),
     MeterState: (
         Key("pause", "gap"), "last_rates", Key("last_worth", "last_per_unit"), "judge",
         Key("held_worth", "held_per_unit"), Key("owed", "to_convert"), "replaced_reading",

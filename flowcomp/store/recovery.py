@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from flowcomp.errors import JobError
-from flowcomp.metering.periods.record import KINDS, Period
+from flowcomp.metering.periods.calendar import KINDS
+from flowcomp.metering.periods.record import Period
 from flowcomp.store import encoding
 from flowcomp.store.contents import GENESIS, StoredRun, TotalsCopy
 from flowcomp.store.reader import LogReader

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from flowcomp.checker.signatures import PREFIX, digest_of, lines_digest
-from flowcomp.metering.periods.record import KINDS
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.store.encoding import Record, to_json
 from flowcomp.store.keys import Key
 
@@ -78,18 +78,16 @@ def events_text(
 
 def lines_of(sql: sqlite3.Connection, record: Record, after: int, before: int) -> Iterator[str]:
     """The bodies of a period's lines, of those that were stored between two records."""
-    is_its_own = {
-        "hour": "json_extract(body, '$.due') IS NOT NULL",
-        "day": "(json_extract(body, '$.due') IS NOT NULL OR (time_ms >= :start_ms AND"
-        " json_extract(body, '$.heading.kind') = 'brought_forward'))",
-        "batch": "json_extract(body, '$.heading.batch') = :batch",
-    }[record.kind]
-    given = {"run": record.run, "after": after, "before": before, "start_ms": record.time_ms}
-    batch = json.loads(record.body)["batch"] if record.kind == "batch" else 0
+    own = json.loads(record.body).get("lines")
+    if own is None:  # a group has none
+        return iter(())
+    batch, last = (own["batches"] or [None])[0], own["last"]
     rows = sql.execute(
         "SELECT body FROM records WHERE kind = 'line' AND run = :run AND seq > :after"
-        f" AND seq < :before AND {is_its_own} ORDER BY seq",
-        given | {"batch": batch},
+        " AND seq < :before AND json_extract(body, '$.number') BETWEEN :first AND :last"
+        " AND (:batch IS NULL OR json_extract(body, '$.heading.batch') = :batch) ORDER BY seq",
+        {"run": record.run, "after": after, "before": before, "batch": batch}
+        | {"first": own["first"], "last": 2**62 if last is None else last},
     )
     return (body for (body,) in rows)
 

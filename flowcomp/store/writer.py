@@ -6,7 +6,7 @@ into one chunk, which compresses well.
 
 import contextlib
 import sqlite3
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -241,7 +241,7 @@ class LogWriter:
         ):
             self._close_block(sql, piece.run, written, records)
             written.block = _OpenBlock(first_row, piece.clock_ms, piece.settings)
-            opening = encoding.state_text(replace(piece.opening, ledger=None))  # it needs no lines
+            opening = encoding.state_text(piece.opening)
         data = encoding.pack_samples(piece.names, rows)
         written.chunks = chunks_digest([(piece.settings, opening, data)], written.chunks or "")
         sql.execute(

@@ -77,7 +77,7 @@ def _run(station: Station, run: LiveRun, detailed: bool, wanted: set[str] | None
         found["last_hour"] = last.differences if last else {}
     if not detailed:
         return found
-    day = run.current().get("day") if run.spec.uncertainties else None
+    day = run.current(["day"]).get("day") if run.spec.uncertainties else None
     budgets = uncertainty.shown(day.budgets) if day else []
     return found | {
         "working": {} if run.spec.group else working(run),

@@ -18,7 +18,7 @@ from aiohttp.typedefs import Handler
 from flowcomp.common.endpoints import Endpoint, is_loopback
 from flowcomp.common.listener import HANDSHAKE_S, Listener, OnChange
 from flowcomp.errors import JobError
-from flowcomp.metering.periods.record import KINDS
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.results import BY_NAME
 from flowcomp.output.files import without_nan
 from flowcomp.scada.protocol import Snapshot

@@ -23,7 +23,7 @@ def db(original, tmp_path):
 
 
 def test_a_sound_log_passes(cli, db):
-    assert "1600 rows and 2 periods checked" in cli("audit", db).stdout
+    assert "1600 rows and 3 periods checked" in cli("audit", db).stdout
 
 
 @pytest.mark.parametrize("column", ["raw_temperature", "raw_flow", "mass_total_kg", "ctl"])

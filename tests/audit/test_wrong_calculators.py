@@ -14,7 +14,7 @@ from flowcomp.metering.fluids import fixed_z, liquid
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.meters import calibration, counter, rate
-from flowcomp.metering.periods.open_periods import PeriodKeeper
+from flowcomp.metering.periods.open_periods import OpenPeriod
 from flowcomp.metering.settings.operator_entries import BatchEnd
 from tests.bench import START_MS, MadeUpMachine, SkidBench
 from tests.rig import oil_run, table
@@ -71,9 +71,8 @@ FAULTS = {
     ),
     "gauge taken for absolute": ("gas", to_base.correct, 'abs_MPa": absolute', 'abs_MPa": gauge'),
     "Z left out": ("gas", fixed_z.FixedZ.amounts, " / self.z_ratio", ""),
-    "a day that takes each hour twice": (
-        "rate", PeriodKeeper._close_hour, "day.taking(hour.content)",
-        "day.taking(hour.content).taking(hour.content)",
+    "a period that takes each line twice": (
+        "rate", OpenPeriod.with_line, "content=content,", "content=content.taking(content),",
     ),
 }  # fmt: skip
 

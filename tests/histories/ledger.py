@@ -14,13 +14,14 @@ from operator import or_
 
 PENDING = "counted_pending"  # is as it stands, where all the others are sums
 MASS = "mass_total_kg"
+TIMED = ("hour", "two-hour", "shift", "day", "month")
 _LEAPT, _CLOCK_UNSET = 4, 8  # the marks of a clock that was stepped, and of one not yet set
 
 
 def records_by_run(db):
     """Each run's lines and periods, as (kind, body), in the order in which they were logged."""
     found = defaultdict(list)
-    query = "SELECT run, kind, body FROM records WHERE kind IN ('line', 'hour', 'day', 'batch')"
+    query = f"SELECT run, kind, body FROM records WHERE kind IN {('line', 'batch', *TIMED)}"
     with closing(sqlite3.connect(db)) as sql:
         for run, kind, body in sql.execute(f"{query} ORDER BY seq"):
             found[run].append((kind, json.loads(body)))
@@ -52,13 +53,14 @@ def _sums(lines):
 
 def periods_with_their_lines(records):
     """Of those that have closed since the ledger began. A batch's last lines may still wait."""
-    lines, since = lines_among(records), {"hour": [], "day": []}
+    lines, since = lines_among(records), {kind: [] for kind in TIMED}
     has_begun = False
     for kind, body in records:
         if kind == "line":
             has_begun = True
-            since["hour"] += [body] if body["due"] else []
-            since["day"].append(body)
+            for timed in TIMED:
+                is_kept = timed != "shift" or body["terms"].get("shifts")
+                since[timed] += [body] if is_kept else []
         elif has_begun and kind == "batch":
             yield body, [line for line in lines if line["heading"]["batch"] == body["batch"]]
         elif has_begun:
@@ -68,6 +70,8 @@ def periods_with_their_lines(records):
 
 def _is_earlier_in(day, line):
     """What was brought forward from before the open hour may be from before its day too."""
+    if day["kind"] not in ("day", "month"):
+        return False
     is_of_the_day = line["start_ms"] >= day["start_ms"] and line["end_ms"] > day["start_ms"]
     return line["heading"]["kind"] == "brought_forward" and is_of_the_day
 
@@ -120,7 +124,12 @@ def no_hour_divides_a_line(records):
 
 def nothing_else_cuts_a_line(records):
     for before, line in pairwise(lines_among(records)):
-        if (before["heading"], before["due"]) == (line["heading"], line["due"]):
+        minute = 60 * int(line["start"][11:13]) + int(line["start"][14:16])
+        is_at_a_shift = minute in line["terms"].get("shifts", ()) and line["start_ms"] % 60_000 == 0
+        if (before["heading"], before["due"]) == (
+            line["heading"],
+            line["due"],
+        ) and not is_at_a_shift:
             yield f"line {line['number']} has the hour and the heading of the one before"
 
 

@@ -204,3 +204,13 @@ def _pin():
 
 if __name__ == "__main__":
     _pin()
+
+
+def keeps_its_cells(header, old, new):
+    """Of a row of CSV. A group's open period has means now, where it had none."""
+    is_a_groups = "flowing_s" in header and not old[header.index("flowing_s")]
+    cells = zip(header, old, new, strict=False)
+    return len(new) >= len(old) and all(
+        was == now or (is_a_groups and not was and name.startswith(("temp", "pressure", "density")))
+        for name, was, now in cells
+    )

@@ -40,8 +40,9 @@ def test_its_reports_keep_every_figure(cli, folder, name):
     then = (folder / name).read_text("utf-8")
     now = cli(command, folder / "station.db", *options).stdout
     if name.endswith(".csv"):
-        for old, new in zip(*(csv.reader(io.StringIO(text)) for text in (then, now)), strict=True):
-            assert new[: len(old)] == old
+        then, now = (list(csv.reader(io.StringIO(text))) for text in (then, now))
+        for old, new in zip(then, now, strict=True):
+            assert release_2.keeps_its_cells(then[0], old, new), (old, new)
     else:
         then, now = (re.sub(r"(?s)<style.*?</style>|<[^>]*>", " ", text) for text in (then, now))
         assert is_among(figures(re.sub(r"flowcomp [\d.]+", "", then)), figures(now))

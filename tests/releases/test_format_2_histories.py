@@ -16,6 +16,7 @@ import pytest
 from tests.histories import ledger
 from tests.releases import play_today_2, release_2_itself
 from tests.releases.histories_2 import PINNED
+from tests.releases.release_2 import keeps_its_cells
 from tests.releases.release_2_itself import AFTER_THE_SEQUEL, LOG, REPORTS, history, pinned
 from tests.rig import table
 
@@ -77,7 +78,7 @@ def differences(then, now):
         (old["run"], old["time"], column, cell, new[column])
         for old, new in zip(table(then), table(now), strict=True)
         for column, cell in old.items()
-        if not agrees(cell, new[column])
+        if not agrees(cell, new[column]) and (cell or old["flowing_s"])  # a group gains means
     ]
 
 
@@ -92,10 +93,10 @@ def test_it_passes_the_audit(cli, unchanged, name):
 @each_history
 def test_every_cell_is_kept_in_its_column(cli, unchanged, name):
     for file in (file for file in REPORTS if file.endswith(".csv")):
-        then = csv.reader(io.StringIO(pinned(name, file)))
+        then = list(csv.reader(io.StringIO(pinned(name, file))))
         now = csv.reader(io.StringIO(cli(*REPORTS[file]).stdout))
         for old, new in zip(then, now, strict=True):
-            assert new[: len(old)] == old, file
+            assert keeps_its_cells(then[0], old, new), (file, old, new)
 
 
 @each_history

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 import pytest
 
 from flowcomp.common.json_records import JsonRecords, Key
-from flowcomp.metering.periods.record import KINDS
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.output import entries_column
 from flowcomp.store import encoding
 from flowcomp.store.records import RECORDS
@@ -69,7 +69,11 @@ def test_release_2s_states_are_written_back_with_the_same_keys_and_figures(rows)
     for (text,) in rows(
         "SELECT state FROM runs UNION SELECT opening FROM samples WHERE opening > ''"
     ):
-        again = encoding.state_text(encoding.read_state(text))
+        state = encoding.read_state(text)
+        again = encoding.state_text(state)
+        assert encoding.read_state(again) == state
+        if state.group_state:  # which now has its places by kind of period
+            continue
         then, now = (
             encoding.state_fields(json.loads(one)) | {"carried": ""} for one in (text, again)
         )

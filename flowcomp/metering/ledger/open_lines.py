@@ -1,8 +1,8 @@
 """The ledger's open lines, and how they close.
 
 - Whatever is booked goes to the line that is open at that moment.
-- A line ends with its batch, and when the run's settings change. It is cut at each hour's end.
-  Nothing else cuts it.
+- A line ends with its batch, and when the run's settings change. It is cut at the end of each
+  hour and shift. Nothing else cuts it.
 - A settlement is a line of its own.
 - A line is stored once nothing in it waits: for a silent meter, or for the true date.
 - Each line opens at the time and on the totals at which the one before it closed.
@@ -34,7 +34,7 @@ class OpenLine:
     key: int  # what waits in the backlog names its line by this
     heading: Heading
     from_row: int
-    content: Stretch = NOTHING  # within the open hour
+    content: Stretch = NOTHING  # up to the next end of a period
     end: End | None = None
 
 
@@ -54,16 +54,14 @@ class Hour(NamedTuple):
     due: tuple[int, int] | None  # the whole of it
 
 
-class HourEnd(NamedTuple):
+class Cut(NamedTuple):
     hour: Hour
     end: End
-    keys_waiting: set[int]  # of the lines that have more for a later hour
-    is_last: bool  # the next hour does not follow on it, so it has taken all that waited
+    keys_waiting: set[int]  # of the lines that have more for a later period
+    is_last: bool  # no row follows on it, so it has taken all that waited
 
 
 class LineKeeper:
-    """Works on a ledger. With no line open, as under older rules, it does nothing."""
-
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
 
@@ -104,26 +102,23 @@ class LineKeeper:
 
     def settlement(self, case: int, terms: Terms) -> int:
         """Adds a line of no length before the open one, which has just begun. Returns its key."""
-        if (current := self.current) is None:
-            return 0
+        current = self.current
+        assert current
         heading = replace(current.heading, kind="settled", case=case)
         line = self._new(heading, current.from_row, End(EARLIEST_MS, current.from_row, None, terms))
         self._set(*self.ledger.lines[:-1], line, current)
         return line.key
 
     def post(self, stretch: Stretch) -> None:
-        """Something that lies in the open hour."""
-        if self.ledger.lines:
-            self._set(
-                *(
-                    OpenLine(
-                        one.key, one.heading, one.from_row, one.content.taking(stretch), one.end
-                    )
-                    if one.key == stretch.line
-                    else one
-                    for one in self.ledger.lines
-                )
+        """Something that lies before the next end of a period."""
+        self._set(
+            *(
+                OpenLine(one.key, one.heading, one.from_row, one.content.taking(stretch), one.end)
+                if one.key == stretch.line
+                else one
+                for one in self.ledger.lines
             )
+        )
 
     def postpone(self, from_ms: int, by_ms: int) -> None:
         """The lines that have ended since then did so that much later."""
@@ -172,8 +167,8 @@ class LineKeeper:
         self._set(*others)
         return self.store(oldest, oldest.end, hour)
 
-    def close_hour(self, closing: HourEnd) -> list[Line]:
-        """Store each line's part of the hour. Those that go on begin the next hour empty."""
+    def cut(self, closing: Cut) -> list[Line]:
+        """Store each line's part up to a period's end. Those that go on begin again empty."""
         stored, going_on, lines = [], [], self.ledger.lines
         for line in lines:
             end = line.end or closing.end

@@ -13,7 +13,7 @@ from flowcomp.metering.ledger.increments import Increments
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.sums import GAP_S, durations, exact
 from flowcomp.metering.ledger.totals import ExactColumns, Totals, plus
-from flowcomp.metering.periods.open_periods import PeriodKeeper
+from flowcomp.metering.periods.keeper import PeriodKeeper
 from flowcomp.metering.status import Mark, Status
 
 LONGEST_FILLED_MS = 366 * DAY_MS  # the hours of a longer leap get no records
@@ -115,9 +115,9 @@ class Posting:
         if stamps.in_doubt[row]:
             return
         if waiting_ms := int(steps.waiting_ms[row]):
-            keeper.close_hours(self._time_of(clock_ms - waiting_ms, row), 0, first_row + row)
+            keeper.close_due(self._time_of(clock_ms - waiting_ms, row), 0, first_row + row)
         else:
-            keeper.close_hours(time_ms, pending, first_row + row)
+            keeper.close_due(time_ms, pending, first_row + row)
         keeper.store_ended_lines()
 
     def add(self, last_ms: int, first_row: int) -> None:
@@ -134,7 +134,7 @@ class Posting:
         row = 0
         while row < count:
             stop = alone[bisect_left(alone, row)]
-            end_ms = self._keeper.open_periods.hour.end_ms
+            end_ms = self._keeper.open_periods.next_end_ms
             stop = row + int(times[row:stop].searchsorted(end_ms))
             if stop > row:
                 self._add_in_bulk(slice(row, stop))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from flowcomp.metering.ledger.totals import minus, plus
-from flowcomp.metering.periods import groups
+from flowcomp.metering.periods import group_record
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.status import Status
 
@@ -61,13 +61,15 @@ def group_revisions(period: Period, corrections: list[Corrected]) -> list[Revisi
             and before.end_ms <= period.end_ms
         )
         if is_within:
-            moved = groups.kept(original.terms, minus(revision.period.closing, before.closing))
+            moved = group_record.kept(
+                original.terms, minus(revision.period.closing, before.closing)
+            )
             parts[run] = replace(part, closing=plus(part.closing, moved))
         else:
             why = "NOT in these amounts, as only a part of that period is the group's"
             revision = revision._replace(reason=f"{revision.reason} ({why})")
             period = replace(period, status=period.status | int(Status.GROUP_INEXACT))
-        period = groups.record(
+        period = group_record.record(
             replace(period, parts=tuple(parts.values())), original.terms, period.opening
         )
         revisions.append(

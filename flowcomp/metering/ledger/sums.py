@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from flowcomp.metering.conversion.factors import weight, weighted
 from flowcomp.metering.results import SHARE, reverse
-from flowcomp.metering.status import names
+from flowcomp.metering.status import Status, names
 
 ONE = 2**64
 Sums = dict[str, int]  # by name. One that is absent is zero
@@ -40,6 +40,13 @@ def _duration_names(status: int) -> list[str]:
 
 def durations(status: int, seconds: float) -> Sums:
     return exact(dict.fromkeys(_duration_names(status), seconds))
+
+
+def flags_that_lasted(status: int, seconds: Mapping[str, float]) -> int:
+    """Those that were raised for over a millisecond. Less is the rounding of a difference."""
+    return sum(
+        int(flag) for flag in Status(status) if seconds.get(lasting(names(flag)[0]), 0.0) > 1e-3
+    )
 
 
 class Direction(Enum):

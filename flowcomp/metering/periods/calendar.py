@@ -1,13 +1,23 @@
-"""The hour and the contract day that hold an instant."""
+"""The kinds of period, and the one of each kind that holds an instant.
 
-from collections.abc import Callable
-from datetime import datetime, time, timedelta
+A kind of period is nothing but its calendar. A local time that occurs twice means the first, and
+one that is skipped means an hour later.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from flowcomp.common.dates import HOUR_MS, local, offset_ms, to_ms
 
-# The start and end of the hour or day around a time, given a zone and a contract hour.
-Bounds = Callable[[str, int, str, int], tuple[int, int]]
+KINDS = ("hour", "two-hour", "shift", "day", "month", "batch")
+FIRST_KINDS = ("hour", "day", "batch")  # SCADA and MQTT get the others only if they are asked for
+# Releases 1 and 2 kept no such periods. For their time, each is a sum of the kind that is named.
+SUMMED_FROM = {"two-hour": "hour", "shift": "hour", "month": "day"}
+MINUTE_MS = 60_000
 
 
 def hour_around(time_ms: int, zone: str) -> tuple[int, int]:
@@ -15,17 +25,68 @@ def hour_around(time_ms: int, zone: str) -> tuple[int, int]:
     return start_ms, start_ms + HOUR_MS
 
 
-def day_around(time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
-    """A contract hour that occurs twice means the first; one that is skipped, the next hour."""
+def _between(
+    time_ms: int, zone: str, days: Iterable[date], minutes: Iterable[int]
+) -> tuple[int, int]:
+    """Of the edges at those minutes of those days, the two around a time."""
+    edges = sorted(
+        to_ms(datetime.combine(day, time(*divmod(minute, 60)), ZoneInfo(zone)))
+        for minute in minutes
+        for day in days
+    )
+    after = bisect_right(edges, time_ms)
+    return edges[after - 1], edges[after]
+
+
+def _days_around(time_ms: int, zone: str) -> list[date]:
     today = local(time_ms, zone).date()
-    edges = [
-        to_ms(datetime.combine(today + timedelta(days), time(contract_hour), ZoneInfo(zone)))
-        for days in (-1, 0, 1)
+    return [today + timedelta(days) for days in (-2, -1, 0, 1, 2)]
+
+
+def day_around(time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
+    return _between(time_ms, zone, _days_around(time_ms, zone), [60 * contract_hour])
+
+
+def month_around(time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
+    first = local(time_ms, zone).date().replace(day=1)
+    firsts = [(first + timedelta(days)).replace(day=1) for days in (-1, 0, 32, 63)]
+    return _between(time_ms, zone, firsts, [60 * contract_hour])
+
+
+class Calendar(NamedTuple):
+    timezone: str
+    contract_hour: int
+    shifts: tuple[int, ...] = ()  # the minute of the day at which each begins
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Those that end by the clock."""
+        return tuple(kind for kind in KINDS if kind != "batch" and (self.shifts or kind != "shift"))
+
+    @property
+    def finest_ms(self) -> int:
+        """Within an hour, every period ends at a multiple of this."""
+        return math.gcd(60, *self.shifts) * MINUTE_MS
+
+    def around(self, kind: str, time_ms: int) -> tuple[int, int]:
+        """The start and the end of that kind's period."""
+        zone, hour = self.timezone, self.contract_hour
+        if kind == "hour":
+            return hour_around(time_ms, zone)
+        if kind == "day":
+            return day_around(time_ms, zone, hour)
+        if kind == "month":
+            return month_around(time_ms, zone, hour)
+        minutes = self.shifts if kind == "shift" else range(hour % 2 * 60, 24 * 60, 120)
+        return _between(time_ms, zone, _days_around(time_ms, zone)[1:-1], minutes)
+
+
+def kinds_that_move(old: Calendar, new: Calendar, time_ms: int) -> list[str]:
+    """Those whose period around a time has other ends by the new calendar, or only by one."""
+    both = {*old.kinds} & {*new.kinds}
+    return [
+        kind
+        for kind in KINDS
+        if kind in (*old.kinds, *new.kinds)
+        and (kind not in both or old.around(kind, time_ms) != new.around(kind, time_ms))
     ]
-    return (edges[0], edges[1]) if time_ms < edges[1] else (edges[1], edges[2])
-
-
-def by_zone_rules(kind: str, time_ms: int, zone: str, contract_hour: int) -> tuple[int, int]:
-    if kind == "hour":
-        return hour_around(time_ms, zone)
-    return day_around(time_ms, zone, contract_hour)

@@ -6,7 +6,6 @@ import numpy as np
 
 from flowcomp.metering.inputs.readings import Notice
 from flowcomp.metering.ledger import counter_balance, maintenance
-from flowcomp.metering.ledger.brought_forward import bring_forward
 from flowcomp.metering.ledger.counter_balance import PENDING, with_pending
 from flowcomp.metering.ledger.increments import open_cases
 from flowcomp.metering.ledger.line import Closed, Heading, Stretch, periods_among
@@ -15,8 +14,9 @@ from flowcomp.metering.ledger.totals import plus, to_float
 from flowcomp.metering.meters.kinds import meter_under
 from flowcomp.metering.meters.meter_change import KEPT, FormerMeter
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods.calendar import Bounds, by_zone_rules
-from flowcomp.metering.periods.open_periods import NONE_OPEN, PeriodKeeper
+from flowcomp.metering.periods.calendar import KINDS, kinds_that_move
+from flowcomp.metering.periods.keeper import PeriodKeeper
+from flowcomp.metering.periods.open_periods import NONE_OPEN
 from flowcomp.metering.settings.run_settings import RunSpec, Terms
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Status
@@ -27,35 +27,22 @@ _MAX_EMPTY_BATCHES = 1000
 class Closing:
     """It works from the state alone, under the terms of the last row."""
 
-    def __init__(self, state: RunState, bounds: Bounds = by_zone_rules) -> None:
-        self.state, self._bounds = state, bounds
-        self.lines = LineKeeper(state.ledger or Ledger())
-        self.closed: list[Closed] = []
+    def __init__(self, state: RunState) -> None:
+        self.state, brought_forward = state.with_a_ledger()
+        self.lines = LineKeeper(self.state.ledger or Ledger())
+        self.closed: list[Closed] = [*brought_forward]
         self.notices: list[Notice] = []
 
     def keeper(self, terms: Terms) -> PeriodKeeper:
-        periods = self.state.open_periods or NONE_OPEN
-        return PeriodKeeper(terms, self._bounds, periods, self.lines, self.closed)
+        return PeriodKeeper(terms, self.state.open_periods or NONE_OPEN, self.lines, self.closed)
 
     def with_ledger(self, state: RunState) -> RunState:
-        return replace(state, ledger=self.lines.ledger) if state.ledger else state
-
-    def open_ledger(self) -> None:
-        """At the run's first row under rules that keep one."""
-        state = self.state
-        self.lines.ledger, periods = Ledger(totals=state.totals), state.open_periods
-        if periods and state.terms and state.time:
-            last = End(state.time.time_ms, state.rows, None, state.terms)
-            self.lines.ledger, periods, stored = bring_forward(periods, last)
-            self.closed += stored
-        self.state = replace(state, open_periods=periods, ledger=self.lines.ledger)
+        return replace(state, ledger=self.lines.ledger)
 
     def begin_line(self, spec: RunSpec, settings: str) -> None:
         """Unless the open one has those settings. `settings` is their key in the log."""
         state = self.state
         assert state.terms and state.open_periods
-        if not state.ledger:
-            return
         groups = tuple(membership.group for membership in spec.groups)
         heading = Heading(batch=state.open_periods.batch.batch, settings=settings, groups=groups)
         last_ms = state.time.time_ms if state.time else self.lines.ledger.until_ms
@@ -97,7 +84,9 @@ class Closing:
     def close_all(self, keeps_meter: bool) -> None:
         if self.state.open_periods:
             keeper, time_ms, pending = self._wind_up(for_good=not keeps_meter)
-            keeper.close_all(time_ms, pending, self.state.rows)
+            keeper.close_all_due(time_ms - 1, pending, self.state.rows)
+            keeper.cut_short(KINDS, time_ms, pending, self.state.rows)
+            keeper.close_batch(time_ms, pending, self.state.rows)
             self.state = replace(self.state, open_periods=None)
         if not keeps_meter and self.state.knows_its_meter:
             totals, last = self.state.totals, self.state.meter.replaced_reading
@@ -114,6 +103,22 @@ class Closing:
         left = FormerMeter.of(terms, meter.judge.shown, meter.judge.anchor.last_row_ms)
         return (*meter.former_meters, left)[-KEPT:]
 
+    def _change_the_calendar(self, spec: RunSpec, settings: str) -> None:
+        """Only the periods that it moves are closed."""
+        state, calendar = self.state, spec.terms.calendar
+        assert state.terms and state.time
+        if not kinds_that_move(state.terms.calendar, calendar, state.time.time_ms):
+            return
+        keeper, time_ms, pending = self._wind_up(for_good=False)
+        keeper.close_all_due(time_ms - 1, pending, state.rows)
+        moved = kinds_that_move(state.terms.calendar, calendar, time_ms)
+        timed = keeper.open_periods.timed
+        moved += [kind for kind, one in timed.items() if one.end_ms <= time_ms]
+        time_ms = keeper.cut_short(moved, time_ms, pending, state.rows)
+        keeper.begin_the_missing(calendar, self.lines.ledger.totals, time_ms, time_ms)
+        self.state = replace(self.state, terms=spec.terms, open_periods=keeper.open_periods)
+        self.begin_line(spec, settings)
+
     def follow(self, spec: RunSpec, settings: str) -> None:
         """Close what the settings of the next row call for, and go on from that instant."""
         state, terms, number = self.state, spec.terms, spec.entries.batch
@@ -127,10 +132,19 @@ class Closing:
             # The old factors say nothing of what passes from here on.
             meter = replace(self.state.meter, last_per_unit={}, held_per_unit={})
             self.state = replace(self.state, meter=meter)
-            ends = [one.end_ms for one in periods_among(self.closed)[-3:] if one.kind == "hour"]
+            ends = [
+                one.end_ms
+                for one in periods_among(self.closed)[-len(KINDS) :]
+                if one.kind == "hour"
+            ]
             time_ms = max(state.time.time_ms, state.open_periods.hour.start_ms, *ends)
             first = min(state.open_periods.batch.batch + 1, number)
             self.begin(spec, settings, time_ms, time_ms, first)
+        elif state.terms.calendar != terms.calendar:
+            if self.state.batch != number:
+                self.end_batches(number)
+                self.begin_line(spec, settings)
+            self._change_the_calendar(spec, settings)
         if self.state.batch != number:
             self.end_batches(number)
 

@@ -1,4 +1,4 @@
-"""The record of an hour, a day or a batch."""
+"""The record of a period, of any kind."""
 
 import math
 from dataclasses import dataclass, field
@@ -19,7 +19,6 @@ from flowcomp.metering.uncertainty.budget import (
     by_source,
 )
 
-KINDS = ("hour", "day", "batch")
 UNCOVERED = "uncovered_pct"
 DIFFERENCE_OF = {
     total: name.replace("uncertainty", "difference") for total, name in UNCERTAINTY_OF.items()
@@ -37,6 +36,21 @@ def _is_of_a_budget(name: str) -> bool:
 
 
 @dataclass(frozen=True)
+class LineRange:
+    """Which of a run's lines a period has, by their numbers."""
+
+    first: int
+    last: int | None = None  # None where more may follow
+    batches: tuple[int, int] | None = None  # and then only those of the first to the last of these
+
+    def holds(self, number: int, batch: int) -> bool:
+        is_of_its_batch = self.batches is None or self.batches[0] <= batch <= self.batches[1]
+        return (
+            is_of_its_batch and self.first <= number and (self.last is None or number <= self.last)
+        )
+
+
+@dataclass(frozen=True)
 class Part:
     """What one run brings to a group's period, between two values of its own totals."""
 
@@ -47,6 +61,8 @@ class Part:
     from_row: int | None = None
     to_row: int | None = None
     products: tuple[str, ...] = ()  # where it carries several: those that flowed
+    sums: dict[str, float] | None = None  # None where an older release has kept a part of it
+    lines: LineRange | None = None
 
 
 @dataclass(frozen=True)
@@ -66,9 +82,11 @@ class Period:
     basis: str = ""  # the fluid and its base conditions, in words
     terms: Terms | None = None  # release 1 kept none
     begun_by_release_1: bool = False  # so only its totals and averages cover all of it
-    due: tuple[int, int] | None = None  # the whole hour or day that it lies in
+    due: tuple[int, int] | None = None  # the whole period of its kind that it lies in
     proof: dict[str, str] = field(default_factory=dict)  # digests and fingerprints, for the record
     parts: tuple[Part, ...] = ()  # of a group's
+    lines: LineRange | None = None  # an older release's has none, and a group's parts have them
+    metered_from_ms: int | None = None  # where that is later than it was due to begin
 
     @property
     def flowing_s(self) -> float:

@@ -20,6 +20,7 @@ from flowcomp.metering.inputs.validation import (
     Margin,
     Window,
 )
+from flowcomp.metering.periods.calendar import Calendar
 from flowcomp.metering.results import VOLUME
 from flowcomp.metrology.arrays import Values
 from flowcomp.metrology.gases.composition import RESOLVED
@@ -142,6 +143,11 @@ class Terms:
     members: tuple[Member, ...] = ()
     difference_limit_pct: float | None = None
     least_compared: float = 0.0
+    shifts: tuple[int, ...] = ()
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.timezone, self.contract_hour, self.shifts)
 
     @property
     def basis(self) -> tuple[str, ...]:
@@ -164,7 +170,6 @@ class Terms:
             and self.basis == other.basis
             and (self.product, self.quantities) == (other.product, other.quantities)
             and self.element == other.element
-            and (self.timezone, self.contract_hour) == (other.timezone, other.contract_hour)
         )
 
 
@@ -216,6 +221,7 @@ class RunSpec:
     max_gap_s: float
     timezone: str = "UTC"
     contract_hour: int = 0
+    shifts: tuple[int, ...] = ()  # the minute of the day at which each begins
     meter: MeterSpec = MeterSpec()
     labels: dict[str, str] = field(default_factory=dict)  # for tickets: product, parties and so on
     entries: Entries = field(default_factory=Entries)
@@ -263,6 +269,7 @@ class RunSpec:
             base_conditions=self.base_conditions,
             timezone=self.timezone,
             contract_hour=self.contract_hour,
+            shifts=self.shifts,
             flow_kind=flow.kind if flow else None,
             quantities=self.quantities,
             meter=self.meter_in_force,

@@ -13,8 +13,8 @@ import numpy as np
 from flowcomp.common import dates
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.totals import ExactColumns, Totals, minus, plus
-from flowcomp.metering.periods.calendar import Bounds
-from flowcomp.metering.periods.record import KINDS, Period
+from flowcomp.metering.periods.calendar import FIRST_KINDS
+from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import MAIN_TOTALS
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.superseded.rules_1.booking import Increments
@@ -58,9 +58,7 @@ class PeriodKeeper:
         totals: Totals,
         periods: tuple[Period, ...],
         first_row: int,
-        bounds: Bounds,
     ) -> None:
-        self._bounds = bounds
         self.totals = totals
         self.closed: list[Period] = []
         self._spec = spec
@@ -68,12 +66,12 @@ class PeriodKeeper:
         self._open = {period.kind: _Open(period) for period in periods}
 
     def open_periods(self) -> tuple[Period, ...]:
-        return tuple(self._open[kind].frozen(self._spec) for kind in KINDS)
+        return tuple(self._open[kind].frozen(self._spec) for kind in FIRST_KINDS)
 
     def _begin(self, kind: str, time_ms: int) -> None:
         spec, batch = self._spec, 0
         if kind != "batch":
-            bounds = self._bounds(kind, time_ms, spec.timezone, spec.contract_hour)
+            bounds = spec.terms.calendar.around(kind, time_ms)
         else:
             bounds, batch = (time_ms, time_ms), spec.entries.batch
         self._open[kind] = _Open(Period(kind, *bounds, self.totals, batch=batch))
@@ -132,7 +130,7 @@ class PeriodKeeper:
         self, readings: Readings, status: Ints, ledger: ExactColumns, steps: Increments
     ) -> None:
         times, count = readings.time_ms, len(readings)
-        for kind in KINDS:
+        for kind in FIRST_KINDS:
             if kind not in self._open:
                 self._begin(kind, int(times[0]))
         batch = self._open["batch"]

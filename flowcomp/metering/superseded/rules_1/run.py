@@ -11,13 +11,13 @@ from flowcomp.metering.inputs.readings import Notice, Readings
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.ledger import counter_balance
+from flowcomp.metering.ledger.brought_forward import OldBooks
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.sums import FLOWING_S, GAP_S, Sums, exact
 from flowcomp.metering.ledger.totals import ExactColumns, Totals, minus, plus, to_float
 from flowcomp.metering.ledger.uncorrected import Uncorrected
 from flowcomp.metering.meters.state import MeterState
-from flowcomp.metering.periods.calendar import Bounds
-from flowcomp.metering.periods.open_periods import OpenPeriod, OpenPeriods
+from flowcomp.metering.periods.open_periods import OpenPeriod
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import MASS
 from flowcomp.metering.settings.run_settings import RunSpec
@@ -36,14 +36,13 @@ def total(
     inputs: Inputs,
     values: dict[str, Floats],
     detailed: bool,
-    bounds: Bounds,
 ) -> tuple[RunState, list[Period], list[Notice]]:
     old = state.rules_1 or Rules1State()
     meter, steps = book(spec, old.meter, readings, inputs, values)
     ledger = ExactColumns(steps.totals)
     if detailed:
         values |= ledger.running(state.totals, spec.quantities)
-    archiver = PeriodKeeper(spec, state.totals, old.periods, state.rows, bounds)
+    archiver = PeriodKeeper(spec, state.totals, old.periods, state.rows)
     archiver.add(readings, inputs.status, ledger, steps)
     after = replace(
         state, totals=archiver.totals, rules_1=Rules1State(archiver.open_periods(), meter)
@@ -81,7 +80,7 @@ def _reweighted(spec: RunSpec, period: Period) -> Sums:
     return plus({}, exact(sums))
 
 
-def _archive(spec: RunSpec, periods: tuple[Period, ...], first: Totals) -> OpenPeriods:
+def _archive(spec: RunSpec, periods: tuple[Period, ...], first: Totals) -> OldBooks:
     def reopened(period: Period, less: Stretch | None = None) -> OpenPeriod:
         amounts, sums = minus(period.closing, period.opening), _reweighted(spec, period)
         if less:
@@ -101,7 +100,7 @@ def _archive(spec: RunSpec, periods: tuple[Period, ...], first: Totals) -> OpenP
 
     hour, day, batch = periods
     so_far = Stretch(0, 0, minus(hour.closing, hour.opening), _reweighted(spec, hour))
-    return OpenPeriods(reopened(hour), reopened(day, so_far), reopened(batch))
+    return OldBooks(reopened(hour), reopened(day, so_far), reopened(batch))
 
 
 def _judge(count: CounterState) -> JudgeState | None:
@@ -159,7 +158,7 @@ def upgraded(spec: RunSpec, state: RunState, last_clock_ms: int) -> RunState:
         totals=plus(state.totals, first),
         terms=spec.terms,
         time=TimeState(state.time_ms or 0, last_clock_ms),
-        open_periods=_archive(spec, periods, first) if periods else None,
+        old_books=_archive(spec, periods, first) if periods else None,
         meter=meter,
         rules_1=None,
     )
