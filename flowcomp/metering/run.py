@@ -25,6 +25,7 @@ from flowcomp.metering.meters.kinds import meter_of, meter_under
 from flowcomp.metering.meters.state import MeterState
 from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.periods.closing import Closing
+from flowcomp.metering.periods.keeper import ENDS_AT_ONCE
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
@@ -100,6 +101,7 @@ def _total(
     inputs: Inputs,
     converted: Converted,
     detailed: bool,
+    ends_at_once: int,
 ) -> tuple[RunState, list[Closed], list[Notice]]:
     closing = _before_the_block(spec, settings, state, readings)
     before, meter_before = closing.state, state.meter
@@ -111,7 +113,7 @@ def _total(
         late = [(row, one.amounts) for row, stretches in steps.late.items() for one in stretches]
         late += [(0, one.amounts) for one in steps.settled.values()]
         converted.values.update(added.running(before.totals, spec.quantities, late))
-    keeper = closing.keeper(spec.terms)
+    keeper = replace(closing.keeper(spec.terms), ends_at_once=ends_at_once)
     keeper.store_ended_lines()
     posting = Posting(keeper, readings, stamps, steps, added, before.totals)
     posting.add(before.time.time_ms if before.time else int(stamps.time_ms[0]), before.rows)
@@ -152,12 +154,14 @@ def calculate(
     detailed: bool = True,
     converted: Converted | None = None,
     settings: str = "",
+    ends_at_once: int = ENDS_AT_ONCE,
 ) -> tuple[RunState, Results]:
     """Correct and total a block of one or more rows.
 
     Unless `detailed`, it leaves out what no period needs: each row's running totals, and a gas's
     enthalpy and the like. `converted` is for unflagged rows whose first part is done already.
-    `settings` is the key under which the log has `spec`, for the lines to name.
+    `settings` is the key under which the log has `spec`, for the lines to name. After an
+    outage, a row closes no more than `ends_at_once` of the hours that it has missed.
     """
     if len(readings) > 1 and (breaks := np.flatnonzero(readings.marks[1:] & _BREAKS) + 1).size:
         parts = []
@@ -176,7 +180,7 @@ def calculate(
             converted = converted or convert_rows(spec, inputs, detailed)
             values, inputs.held = converted.values, converted.held
             after, closed, notices = _total(
-                spec, settings, state, readings, inputs, converted, detailed
+                spec, settings, state, readings, inputs, converted, detailed, ends_at_once
             )
     after = replace(after, rows=state.rows + len(readings), held=inputs.held)
     return after, Results(inputs.status, values, list(closed), notices, _used(spec, inputs))

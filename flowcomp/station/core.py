@@ -15,6 +15,7 @@ from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger.line import Line, periods_among
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.periods.calendar import FIRST_KINDS
+from flowcomp.metering.periods.keeper import ENDS_AT_ONCE
 from flowcomp.metering.status import Mark, Status
 from flowcomp.metrology.datafiles import fingerprint
 from flowcomp.station.alarm_list import AlarmList
@@ -208,9 +209,9 @@ class Station:
 
     def _book(self, run: LiveRun, readings: Readings, converted: Converted | None = None) -> None:
         before, status_before = run.stored.state, run.status
-        if not self.log.add_samples(
-            run.stored.id, run.settings.hash, before, run.step(readings, converted)
-        ):
+        # The hours of a long outage must not close faster than the log can store them.
+        columns = run.step(readings, converted, 1 if self.log.is_crowded else ENDS_AT_ONCE)
+        if not self.log.add_samples(run.stored.id, run.settings.hash, before, columns):
             run.mark(Mark.READINGS_LOST)
         self._log_closed(run)
         self._alarms.note_run(run, status_before)

@@ -13,6 +13,7 @@ from flowcomp.metering.inputs.validation import IMPURITIES, Window, input_flags
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.line import Closed, Line, periods_among
 from flowcomp.metering.ledger.unresolved import Case, in_force
+from flowcomp.metering.periods.keeper import ENDS_AT_ONCE
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import TOTAL_NAMES, totals_kept
 from flowcomp.metering.run import calculate, close
@@ -105,12 +106,22 @@ class LiveRun:
         marks, self._marks = self._marks, 0
         return marks
 
-    def step(self, readings: Readings, converted: Converted | None = None) -> dict[str, Floats]:
+    def step(
+        self,
+        readings: Readings,
+        converted: Converted | None = None,
+        ends_at_once: int = ENDS_AT_ONCE,
+    ) -> dict[str, Floats]:
         """Calculate some rows. Returns them as the log keeps them."""
         before = self.stored.state
         settings = self.settings.hash
         state, results = calculate(
-            self.spec, before, readings, converted=converted, settings=settings
+            self.spec,
+            before,
+            readings,
+            converted=converted,
+            settings=settings,
+            ends_at_once=ends_at_once,
         )
         columns = encoding.columns_of(readings, results)
         after_rows = digests(before.digest, self.spec.rules, self.settings, before.rows, columns)

@@ -67,6 +67,10 @@ class Recorder:
         slow = self._began_s is not None and time.monotonic() - self._began_s > SLOW_S
         return self._problem or ("the disk is slow" if slow else "")
 
+    @property
+    def is_crowded(self) -> bool:
+        return len(self._pending.records) > MAX_RECORDS // 4
+
     def stored_state(self, run: int) -> RunState:
         return self._stored[run].state if run in self._stored else _NEW
 

@@ -32,6 +32,7 @@ class PeriodKeeper:
     open_periods: OpenPeriods
     lines: LineKeeper
     closed: list[Closed]
+    ends_at_once: int = ENDS_AT_ONCE
 
     def _change(self, timed: dict[str, OpenPeriod]) -> None:
         self.open_periods = replace(self.open_periods, timed=timed)
@@ -173,9 +174,9 @@ class PeriodKeeper:
         self._change({kind: one for kind, one in timed.items() if kind not in kinds})
         return closing
 
-    def close_due(self, until_ms: int, pending: int, row: int, limit: int = ENDS_AT_ONCE) -> None:
+    def close_due(self, until_ms: int, pending: int, row: int, limit: int = 0) -> None:
         """Close those that have ended by then."""
-        for _ in range(limit):
+        for _ in range(limit or self.ends_at_once):
             if (end_ms := self.open_periods.next_end_ms) > until_ms:
                 return
             self._cut_the_lines(End(end_ms, row + 1, pending, self.terms), takes_all=False)
