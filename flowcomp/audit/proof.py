@@ -135,9 +135,7 @@ def make_proof(log: LogReader, run: StoredRun, seq: int, most_rows: int = MAX_RO
     signed, (_, period) = _signed(log, seq), log.period_at(seq)
     statement = json.loads(signed["signed"]["statement"])
     events, lines = log.signed_with(seq, statement["previous_record"], "lines" in statement)
-    corrections = [
-        _signed(log, at) for at, _, one in log.corrections(run.id) if one.corrects == seq
-    ]
+    corrections = [_signed(log, at) for at, _, one in log.revisions(run.id) if one.corrects == seq]
     contents = Contents(signed, corrections, events, lines, ())
     if run.spec.group:
         runs, share = {one.id: one for one in log.runs()}, most_rows // max(len(period.parts), 1)

@@ -40,7 +40,7 @@ def _fingerprint(text: str) -> str:
 
 def _revisions(proof: Checked) -> list[Revision]:
     own = [
-        revision_of(one.seq, one.hash, encoding.read_correction(json.dumps(one.body)))
+        revision_of(one.seq, one.hash, encoding.read_revision(json.dumps(one.body)))
         for one in proof.corrections
     ]
     of_members = []

@@ -64,7 +64,7 @@ def _of_correction(
     log: LogReader, seq: int, hash: str, record: Record, kinds: Collection[str]
 ) -> Iterator[Message]:
     """For its run, and for each group that it revises."""
-    period, runs = encoding.read_correction(record.body).period, log.runs()
+    period, runs = encoding.read_revision(record.body).period, log.runs()
     span = (
         EARLIEST_MS if period.kind == "batch" else period.start_ms - 2 * DAY_MS,
         period.end_ms + 1,

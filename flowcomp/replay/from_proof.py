@@ -11,7 +11,7 @@ from flowcomp.checker.evidence import RAW, Rows
 from flowcomp.checker.laws import TOLERANCE
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.readings import Readings
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.ledger.totals import to_float
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import amount_name, reverse
@@ -53,7 +53,7 @@ def _stretches(rows: Rows, changed: Callable[[RunSpec], RunSpec]) -> Iterator[St
             yield Stretch(settings.key, spec, readings, None)
 
 
-def _summed(rows: Rows, period: Period, adjustment: Adjustment, k_factor: float | None) -> Period:
+def _summed(rows: Rows, period: Period, adjustment: Amendment, k_factor: float | None) -> Period:
     def changed(spec: RunSpec) -> RunSpec:
         if k_factor is None:
             return spec
@@ -84,7 +84,7 @@ def replay_proof(request: Request, note: Callable[[str], None]) -> None:
     if evidence.rows is None:
         raise InputError("a group has no readings; unzip its proof, and replay each member-N.proof")
     period = encoding.read_period(json.dumps(evidence.record.body))
-    as_set = _summed(evidence.rows, period, Adjustment(), None)
+    as_set = _summed(evidence.rows, period, Amendment(), None)
     own = _summed(evidence.rows, period, adjustment, k_factor) if request.settings else as_set
     names = [way for name in period.quantities for way in (name, reverse(name))]
     names = [n for n in names if n in period.quantities or period.amount(n) or own.amount(n)]

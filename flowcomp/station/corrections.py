@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from flowcomp.errors import InputError
 from flowcomp.metering.inputs.readings import Readings
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.ledger.line import periods_among
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import calculate, catch_up, close
@@ -31,9 +31,7 @@ class Stretch(NamedTuple):
     opening: RunState | None  # the stored state, at the start and after the run's removal
 
 
-def recompute(
-    stretches: Iterable[Stretch], period: Period, adjustment: Adjustment
-) -> Period | None:
+def recompute(stretches: Iterable[Stretch], period: Period, adjustment: Amendment) -> Period | None:
     """The period as these rows give it. The last stretch may have no rows."""
     state: RunState | None = None
     spec: RunSpec | None = None
@@ -82,7 +80,7 @@ def _recomputed(
     run: StoredRun,
     seq: int,
     period: Period,
-    adjustment: Adjustment,
+    adjustment: Amendment,
     rest: Callable[[], None],
 ) -> Period:
     def stretches() -> Iterator[Stretch]:
@@ -113,7 +111,7 @@ def revise(
     run: StoredRun,
     seq: int,
     period: Period,
-    adjustment: Adjustment,
+    adjustment: Amendment,
     rest: Callable[[], None] = lambda: None,
 ) -> Period:
     """`seq` is the original's record. `rest` is called after each group of readings."""

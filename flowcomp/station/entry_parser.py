@@ -9,7 +9,7 @@ from flowcomp.config.element_models import as_differential, parse_length_m
 from flowcomp.config.run_models import parse_factor
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.validation import DIFFERENTIAL, IMPURITIES, INPUT_KINDS
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.results import (
     ENERGY,
@@ -44,7 +44,7 @@ _CORRECTABLE = [*_ENTERED, "composition", "meter_factor", *_ADJUSTABLE, *map(rev
 
 class Correcting(NamedTuple):
     which: Which
-    adjustment: Adjustment
+    adjustment: Amendment
 
 
 def _sample(text: str) -> dict[str, float]:
@@ -96,7 +96,7 @@ def _which(kind: str, text: str, spec: RunSpec) -> Which:
     return Which(kind, dates.parse_time(text, spec.timezone))
 
 
-def adjustment_of(figures: Sequence[tuple[str, str]]) -> Adjustment:
+def adjustment_of(figures: Sequence[tuple[str, str]]) -> Amendment:
     """Each figure is a name and its text, as in ("water", "0.4 %")."""
     values: dict[str, float] = {}
     amounts: dict[bool, tuple[str, float]] = {}  # by whether it is in reverse
@@ -120,7 +120,7 @@ def adjustment_of(figures: Sequence[tuple[str, str]]) -> Adjustment:
                 raise InputError(f"{name}: give what the period really had, from 0 up")
         else:
             values |= _values(name, value)
-    return Adjustment(
+    return Amendment(
         values=values,
         composition=shares,
         meter_factor=factor,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.inputs.validation import DIFFERENTIAL
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.ledger.unresolved import in_force, settled_amount
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import BY_NAME, amount_name, reverse
@@ -23,7 +23,7 @@ from flowcomp.station.events import announce, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
 from flowcomp.store import encoding
-from flowcomp.store.contents import Correction, StoredRun
+from flowcomp.store.contents import RevisionRecord, StoredRun
 from flowcomp.store.encoding import Record
 from flowcomp.store.reader import read_log
 
@@ -193,8 +193,8 @@ class Operator:
             return _changes_of(steps)
 
     def _revise(
-        self, run: StoredRun, which: Which, adjustment: Adjustment, author: Author
-    ) -> tuple[Period, Correction]:
+        self, run: StoredRun, which: Which, adjustment: Amendment, author: Author
+    ) -> tuple[Period, RevisionRecord]:
         """Runs on a thread. Also returns the period as it last stood."""
         with read_log(self.station.config.log_path) as log:
             span = (which.at - 2 * dates.DAY_MS, which.at + 1) if which.kind != "batch" else ()
@@ -212,14 +212,14 @@ class Operator:
                     f"that {which.kind} has several records, as its first was closed at {end}; "
                     "name one by a later time within it, to the second"
                 )
-            earlier = [one for _, _, one in log.corrections(run.id) if one.corrects == seq]
+            earlier = [one for _, _, one in log.revisions(run.id) if one.corrects == seq]
             if earlier:
                 adjustment = adjustment.after(earlier[-1].adjustment)
                 if adjustment == earlier[-1].adjustment:
                     raise InputError(f"revision {len(earlier)} says that already")
             stored = next(one for one in log.runs() if one.id == run.id)
             period = revise(log, stored, seq, original, adjustment, lambda: time.sleep(_REST_S))
-        return earlier[-1].period if earlier else original, Correction(
+        return earlier[-1].period if earlier else original, RevisionRecord(
             corrects=seq,
             corrected_hash=hash,
             revision=len(earlier) + 1,
@@ -231,8 +231,8 @@ class Operator:
         )
 
     async def _revised(
-        self, run: LiveRun, which: Which, adjustment: Adjustment, author: Author
-    ) -> tuple[Period, Correction, Changes]:
+        self, run: LiveRun, which: Which, adjustment: Amendment, author: Author
+    ) -> tuple[Period, RevisionRecord, Changes]:
         if run.spec.group:
             raise InputError("correct that period of one of its runs, and the group's will follow")
         await self.station.log.flush()
@@ -240,7 +240,7 @@ class Operator:
         return before, new, changes(_amounts(before), _amounts(new.period))
 
     async def preview_correction(
-        self, run: LiveRun, which: Which, adjustment: Adjustment
+        self, run: LiveRun, which: Which, adjustment: Amendment
     ) -> Changes:
         async with self._correcting:
             return (await self._revised(run, which, adjustment, Author("")))[2]
@@ -249,7 +249,7 @@ class Operator:
         self,
         run: LiveRun,
         which: Which,
-        adjustment: Adjustment,
+        adjustment: Amendment,
         author: Author,
         shown: Changes | None = None,
     ) -> tuple[str, Changes]:
@@ -260,7 +260,7 @@ class Operator:
                 _check_is_as_shown(changed, shown)
             zone = run.spec.timezone
             what = f"{_title(before, zone)} (revision {correction.revision})"
-            record = encoding.correction_record(correction, run.stored.id, run.stored.name, zone)
+            record = encoding.revision_record(correction, run.stored.id, run.stored.name, zone)
             details = {**author.details(), "what": what, "changes": changed}
             async with self.lock:
                 await self._store([_Step(run, run.spec, details)], "correction", record)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
@@ -30,7 +30,7 @@ class TotalsCopy:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Correction:
+class RevisionRecord:
     """A revised record of a closed period. The original stays as it is."""
 
     corrects: int  # the original's number in the chain
@@ -39,5 +39,5 @@ class Correction:
     made_ms: int
     by: str
     reason: str
-    adjustment: Adjustment  # all that has been changed since the original
+    adjustment: Amendment  # all that has been changed since the original
     period: Period

@@ -22,7 +22,7 @@ from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import format_1, format_2
-from flowcomp.store.contents import Correction
+from flowcomp.store.contents import RevisionRecord
 from flowcomp.store.records import RECORDS
 from flowcomp.store.schema import DamagedLogError
 
@@ -236,11 +236,11 @@ def read_line(body: str) -> Line:
     return from_json(Line, body, _with_exact_totals)
 
 
-def correction_record(correction: Correction, run: int, run_name: str, zone: str) -> Record:
+def revision_record(correction: RevisionRecord, run: int, run_name: str, zone: str) -> Record:
     period = _body(correction.period, run_name, zone)
     body = {"run": run_name, **RECORDS.fields(correction), "period": period}
     return Record("correction", run, correction.period.start_ms, to_json(body))
 
 
-def read_correction(body: str) -> Correction:
-    return from_json(Correction, body, lambda f: f | {"period": _period_fields(f["period"])})
+def read_revision(body: str) -> RevisionRecord:
+    return from_json(RevisionRecord, body, lambda f: f | {"period": _period_fields(f["period"])})

@@ -17,11 +17,11 @@ from flowcomp.metering.periods.record import Period
 from flowcomp.metering.run import open_lines
 from flowcomp.output.changes import describe_change
 from flowcomp.output.ledger import ListedLine, missing_between
-from flowcomp.store.contents import Correction, StoredRun
+from flowcomp.store.contents import RevisionRecord, StoredRun
 from flowcomp.store.reader import LogReader
 
 
-def revision_of(seq: int, hash: str, correction: Correction) -> Revision:
+def revision_of(seq: int, hash: str, correction: RevisionRecord) -> Revision:
     adjustment = correction.adjustment
     return Revision(
         number=correction.revision,
@@ -38,7 +38,7 @@ def revision_of(seq: int, hash: str, correction: Correction) -> Revision:
 def _corrections_of_runs(log: LogReader, kind: str) -> list[Corrected]:
     found, latest = [], dict[int, Period]()
     for run in log.corrected_runs():
-        for seq, hash, one in (one for one in log.corrections(run) if one[2].period.kind == kind):
+        for seq, hash, one in (one for one in log.revisions(run) if one[2].period.kind == kind):
             before = latest.get(one.corrects) or log.period_at(one.corrects)[1]
             found.append(Corrected(run, before, revision_of(seq, hash, one)))
             latest[one.corrects] = one.period
@@ -54,7 +54,7 @@ def closed_periods(
     last: int = -1,
 ) -> Iterator[Listed]:
     revisions: dict[int, list[Revision]] = defaultdict(list)
-    for seq, hash, one in log.corrections(run.id):
+    for seq, hash, one in log.revisions(run.id):
         revisions[one.corrects].append(revision_of(seq, hash, one))
     of_members = _corrections_of_runs(log, kind) if run.spec.group else []
     for seq, hash, period in log.periods(run.id, kind, from_ms, to_ms, last):

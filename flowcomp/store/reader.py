@@ -18,7 +18,7 @@ from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding, signatures
 from flowcomp.store.backup import check_integrity, copy_log
-from flowcomp.store.contents import GENESIS, Correction, StoredRun
+from flowcomp.store.contents import GENESIS, RevisionRecord, StoredRun
 from flowcomp.store.digest import chunks_digest
 from flowcomp.store.encoding import Record
 from flowcomp.store.schema import DamagedLogError, is_log, is_read_unlocked, open_for_reading
@@ -367,9 +367,9 @@ class LogReader:
             raise DamagedLogError(f"record {seq} is missing")
         return row[0], encoding.read_period(row[1])
 
-    def corrections(self, run: int) -> list[tuple[int, str, Correction]]:
+    def revisions(self, run: int) -> list[tuple[int, str, RevisionRecord]]:
         records = self.period_records(run, "correction")
-        return [(seq, hash, encoding.read_correction(body)) for seq, hash, body in records]
+        return [(seq, hash, encoding.read_revision(body)) for seq, hash, body in records]
 
     def events(
         self, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, last: int = -1

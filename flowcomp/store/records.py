@@ -15,7 +15,7 @@ from flowcomp.metering.fluids.pure import Pure
 from flowcomp.metering.inputs.gaps import GapState
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import InputSpec, Margin, Window
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.ledger.brought_forward import OldBooks
 from flowcomp.metering.ledger.line import Allowance, Heading, Line, Stretch
 from flowcomp.metering.ledger.open_lines import End, Ledger, OpenLine
@@ -44,7 +44,7 @@ from flowcomp.metering.state import Rules1State, RunState
 from flowcomp.metering.superseded.rules_1.counter_steps import CounterState
 from flowcomp.metering.superseded.rules_1.meter import FlowState
 from flowcomp.metrology.meters.iso5167 import Element
-from flowcomp.store.contents import Correction, StoredRun, TotalsCopy
+from flowcomp.store.contents import RevisionRecord, StoredRun, TotalsCopy
 
 _Table = dict[type, tuple[str | Key, ...]]
 
@@ -117,11 +117,11 @@ _CHAIN: _Table = {
         "member", "opening", "closing", "from_row", "to_row", "products", later("sums"),
         later("lines"),
     ),
-    Correction: (
+    RevisionRecord: (
         "corrects", "corrected_hash", "revision", "made_ms", "by", "reason",
         Key("amendment", "adjustment"), "period",
     ),
-    Adjustment: ("values", "composition", "meter_factor", "amount", "reverse_amount"),
+    Amendment: ("values", "composition", "meter_factor", "amount", "reverse_amount"),
 }
 _STATE: _Table = {
     TotalsCopy: ("runs", "head"),

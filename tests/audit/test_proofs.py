@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants, Settle
 from flowcomp.station.operator import Author, Which
 from flowcomp.store.reader import read_log
@@ -191,7 +191,7 @@ async def test_a_typed_amount_is_declared_and_users_text_is_no_verdict(
     await pump(bench, 30)
     await bench.enter(BatchEnd())
     await pump(bench, 2)
-    typed = Adjustment(amount=("mass_total_kg", 123.0))
+    typed = Amendment(amount=("mass_total_kg", 123.0))
     author = Author("", f"A\n{words}", f"lab\r{words}\u2028{words}\x1b[2K")
     await bench.operator.correct(bench.station.runs["oil"], Which("batch", 1), typed, author)
     await bench.close()

@@ -9,7 +9,7 @@ from pytest import approx
 from firmware_sim.liquids import api_density, api_density_60, russian_density
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.scada.protocol import Write
 from flowcomp.station.modbus_entries import ModbusEntries
@@ -132,7 +132,7 @@ async def test_a_batch_starts_with_another_product(cli, tmp_path):
     for _ in range(2):  # a master that writes it again changes nothing
         assert await ModbusEntries(bench.operator).write("a master", Write(1871, b"\0\3")) is None
     flow()
-    correction = Adjustment(
+    correction = Amendment(
         values={"sediment_and_water": 2.0, "density": 741.0, "density_temperature": 15.0}
     )
     run = bench.station.runs["oil"]

@@ -9,7 +9,7 @@ import pytest
 
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.metering.status import names
 from flowcomp.station.operator import Author, Which
@@ -152,7 +152,7 @@ async def test_a_runs_correction_revises_its_group(tmp_path, cli):
         cycle(bench)
     await enter(bench, "all", BatchEnd())
     cycle(bench)
-    job = Which("batch", 1), Adjustment(meter_factor=1.01), Author("", "A", "proved")
+    job = Which("batch", 1), Amendment(meter_factor=1.01), Author("", "A", "proved")
     await bench.operator.correct(bench.station.runs["a"], *job)
     with pytest.raises(InputError, match="batch-end only"):
         await enter(bench, "all", Constants({"water": 1.0}))

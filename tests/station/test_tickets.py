@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from firmware_sim.liquids import crude_density
 from flowcomp.config.loader import load_config
 from flowcomp.errors import InputError
-from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Composition, Settle
 from flowcomp.metrology.gases.composition import COMPONENTS
 from flowcomp.station.operator import Author, Which
@@ -126,7 +126,7 @@ async def crowded_log(cli, folder):
     await site.bench.enter(BatchEnd())
     site.cycles(1)
     run = site.bench.station.runs["oil"]
-    await site.bench.operator.correct(run, Which("batch", 1), Adjustment(meter_factor=1.01), LAB)
+    await site.bench.operator.correct(run, Which("batch", 1), Amendment(meter_factor=1.01), LAB)
     await site.report("batch")
     return site.db
 
@@ -176,7 +176,7 @@ async def three_batches(cli, folder, **sections):
 
 async def correct(site, which, **amendment):
     run = site.bench.station.runs["oil"]
-    return await site.bench.operator.correct(run, Which(*which), Adjustment(**amendment), LAB)
+    return await site.bench.operator.correct(run, Which(*which), Amendment(**amendment), LAB)
 
 
 async def test_corrections_add_revised_records_and_change_nothing_else(cli, tmp_path):
@@ -233,7 +233,7 @@ async def test_release_1s_batches_can_be_corrected_too(cli, tmp_path, name):
     batches = table((tmp_path / "batch.csv").read_text("utf-8"))
     batch = next(b for b in batches if b["run"] in bench.station.runs and b["net_mass_kg"])
     values = {"water": 0.0, "salts": 0.0, "sediment": 10 / 3}
-    job = Which("batch", int(batch["batch"])), Adjustment(values=values), LAB
+    job = Which("batch", int(batch["batch"])), Amendment(values=values), LAB
     _, changed = await bench.operator.correct(bench.station.runs[batch["run"]], *job)
     await bench.close()
     assert [change["key"] for change in changed] == ["net_mass_kg", "reverse_net_mass_kg"]

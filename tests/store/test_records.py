@@ -61,8 +61,8 @@ def test_release_2s_records_are_written_back_byte_for_byte(rows):
         period, name = encoding.read_period(body), json.loads(body)["run"]
         assert encoding.period_record(period, run, name, "").body == body
     for run, body in rows("SELECT run, body FROM records WHERE kind = 'correction'"):
-        correction, name = encoding.read_correction(body), json.loads(body)["run"]
-        assert encoding.correction_record(correction, run, name, "").body == body
+        correction, name = encoding.read_revision(body), json.loads(body)["run"]
+        assert encoding.revision_record(correction, run, name, "").body == body
 
 
 def test_release_2s_states_are_written_back_with_the_same_keys_and_figures(rows):

@@ -54,7 +54,7 @@ def _adjusted(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adjustment:
+class Amendment:
     values: dict[str, float] = field(default_factory=dict)  # a sample, or impurities
     composition: dict[str, float] | None = None
     meter_factor: float | None = None
@@ -84,9 +84,9 @@ class Adjustment:
             parts.append(f"{total.label.lower()} adjusted to {wanted:.12g} {total.unit}")
         return parts
 
-    def after(self, earlier: "Adjustment") -> "Adjustment":
+    def after(self, earlier: "Amendment") -> "Amendment":
         """A later correction keeps all of an earlier one that it does not replace."""
-        return Adjustment(
+        return Amendment(
             values=earlier.values | self.values,
             composition=self.composition or earlier.composition,
             meter_factor=self.meter_factor or earlier.meter_factor,
