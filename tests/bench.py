@@ -19,6 +19,7 @@ from flowcomp.metering.state import RunState
 from flowcomp.metering.status import names
 from flowcomp.metrology.units import Kind, Quantity
 from flowcomp.station.core import Station
+from flowcomp.station.entry_handler import EntryHandler
 from flowcomp.station.machine import Machine
 from flowcomp.station.operator import Author, Operator
 from tests.rig import POINTS, oil_run, save
@@ -149,6 +150,12 @@ class Bench:
         return await self.operator.enter(
             self.station.runs[run], entry, Author("the test", "A tester", "testing")
         )
+
+    async def say(self, words, reason="testing"):
+        run, what, text = [*words.split(" ", 2), ""][:3]
+        handler = EntryHandler(self.operator, wait_s=0)
+        request = handler.read(run, what, text, Author("the test", "A tester", reason))
+        return "\n".join(await handler.carry_out(request))
 
     async def close(self):
         await self.station.close("SIGTERM", clean=True)

@@ -35,7 +35,7 @@ def _in_force(settings: Settings) -> dict[str, Any]:
     stored = {
         **settings.stored,
         "meter": settings.meter,
-        "entries": {"maintenance": entries["maintenance"]},
+        "entries": {key: entries.get(key) for key in ("maintenance", "uncertainties")},
     }
     if entries["composition"]:
         stored["fluid"] = {**settings["fluid"], "composition": entries["composition"]}

@@ -58,7 +58,10 @@ class Settings:
 
     @cached_property
     def inputs(self) -> dict[str, Mapping[str, Any]]:
-        return {**self["inputs"], **_constants(self["entries"]["values"])}
+        inputs, entries = dict(self["inputs"]), self["entries"]
+        for name, value in entries.get("fallbacks", {}).items():
+            inputs[name] = {**inputs[name], "fixed": value}
+        return inputs | _constants(entries["values"])
 
     def is_measured(self, name: str) -> bool:
         return name in self.inputs and self.inputs[name]["constant"] is None
@@ -74,8 +77,10 @@ class Settings:
 
     @cached_property
     def meter(self) -> Mapping[str, Any]:
-        """With the plate that was put in."""
+        """With the factor that was entered, and the plate that was put in."""
         meter: Mapping[str, Any] = self["meter"]
+        if curve := self["entries"].get("factor_curve"):
+            meter = {**meter, "factor_curve": curve}
         if not (meter["differential"] and (bore_m := self["entries"]["bore_m"])):
             return meter
         element = {**meter["differential"]["element"], "bore_m": bore_m}

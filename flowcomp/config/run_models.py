@@ -64,8 +64,10 @@ def _sources(value: object) -> str | Quantity | tuple[str, ...]:
 def _fallback(text: str) -> str | Quantity:
     if looks_like_quantity(text):
         return parse_quantity(text)
-    if text.lower() not in ("invalid", "hold"):
-        raise InputError(f"'{text}' is not a fallback; write invalid, hold, or a fixed quantity")
+    if text.lower() not in ("invalid", "hold", "entered"):
+        raise InputError(
+            f"'{text}' is not a fallback; write invalid, hold, entered, or a fixed quantity"
+        )
     return text.lower()
 
 
@@ -119,7 +121,9 @@ class Input(Section):
     )
     valid: tuple[AnyQuantity, AnyQuantity] | None = option("[low, high]; beyond is a failure", None)
     on_failure: Annotated[str | Quantity, from_text(_fallback), written_as("fallback")] = option(
-        "invalid, hold, or a fixed quantity. For oil density these act at 15 °C", "invalid"
+        "invalid, hold, a fixed quantity, or entered: the laboratory's last value. "
+        "For oil density these act at 15 °C",
+        "invalid",
     )
     hold_for_s: Duration | None = option("After this a held input is invalid", None)
     disagreement: Difference | None = option("Of listed points, like '20 kPa' or '0.5 %'", None)
@@ -154,6 +158,15 @@ class Inputs(Section):
     calorific_value: Input | None = option(
         "Gas: gross, of a m3 at the run's base. It outranks the composition's", None
     )
+
+
+class Laboratory(Section):
+    density: Difference | None = option("Of a sample, its temperature included: '0.5 kg/m3'", None)
+    water: Difference | None = option("Like '0.1 %'", None)
+    salts: Difference | None = option("Like '10 mg/dm3' or '12 % of the reading'", None)
+    sediment: Difference | None = option("Like '0.005 %'", None)
+    sediment_and_water: Difference | None = option("Like '0.05 %'", None)
+    calorific_value: Difference | None = option("Like '0.1 MJ/m3' or '0.3 %'", None)
 
 
 FluidName = Annotated[str, from_text(parse_fluid), WithJsonSchema({"enum": [*FLUIDS]})]
@@ -235,6 +248,9 @@ class Run(_FluidKeys):
     )
     method_uncertainty: MethodUncertainty = option(
         "Expanded, beyond or in place of the standards'", {}
+    )
+    laboratory_uncertainty: Laboratory = option(
+        "Expanded, of an entered or corrected value that states none of its own", {}
     )
     uncertainty_limit: Percent | None = option(
         "Of the mass flow; with no mass, of the base volume", None

@@ -14,7 +14,7 @@ from flowcomp.config.uncertainty import parse_uncertainty
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.fluids.base import Fluid
-from flowcomp.metering.inputs.validation import DIFFERENTIAL, INPUT_KINDS, InputSpec
+from flowcomp.metering.inputs.validation import DIFFERENTIAL, IMPURITIES, INPUT_KINDS, InputSpec
 from flowcomp.metering.results import BASE_VOLUME, MASS, VOLUME
 from flowcomp.metering.settings.config_keys import keys_of
 from flowcomp.metering.settings.run_settings import Differential, MeterIdentity, MeterSpec, RunSpec
@@ -122,6 +122,9 @@ class _Builder:
         if kind in COUNTERS and not source.gives_amounts and fallback != "invalid":
             message = "a counter needs no fallback, as it catches up on return; remove the key"
             self.report((*place, "on_failure"), message)
+        elif fallback == "entered" and not self._can_be_entered(name):
+            message = "only a liquid's density, its impurities and a calorific value can be entered"
+            self.report((*place, "on_failure"), f"{message}; write hold, or a fixed quantity")
         elif isinstance(fallback, Quantity):
             fixed = self.value((*place, "on_failure"), fallback, kind)
             self._check_fixed((*place, "on_failure"), name, fixed, kind)
@@ -132,7 +135,12 @@ class _Builder:
             hold=fallback == "hold",
             fixed=fixed,
             spares=source.spares,
+            falls_back_on_entry=fallback == "entered",
         )
+
+    def _can_be_entered(self, name: str) -> bool:
+        is_a_sample = name == "density" and self.fluid.is_liquid
+        return is_a_sample or name in (*IMPURITIES, "calorific_value")
 
     def _check_flow_base(self, quantity: str) -> None:
         if quantity == BASE_VOLUME and not self.run.flow_base:
@@ -260,14 +268,22 @@ def _with_uncertainties(spec: RunSpec, run: Run, report: Report) -> RunSpec:
                 report(("inputs", name, "uncertainty"), str(error))
     methods = {name: percent for name, percent in run.method_uncertainty if percent is not None}
     has_any = any(given.uncertainty for given in given_inputs(run).values()) and spec.quantities
-    for key in ("method_uncertainty", "uncertainty_limit"):
+    laboratory = {}
+    for name, text in (pair for pair in run.laboratory_uncertainty if pair[1]):
+        try:
+            laboratory[name] = parse_uncertainty(text, INPUT_KINDS[name][0])
+        except InputError as error:
+            report(("laboratory_uncertainty", name), str(error))
+    for key in ("method_uncertainty", "laboratory_uncertainty", "uncertainty_limit"):
         if key in run.model_fields_set and not has_any:
             report((key,), "needs a flow, and the inputs' own uncertainty; state those too")
     if not (stated and spec.quantities):
         return spec
     for name in methods.keys() - (known := methods_of(spec)):
         report(("method_uncertainty", name), f"has no bearing on this run; {suggest(name, known)}")
-    spec = replace(spec, uncertainties=stated, method_uncertainties_pct=methods)
+    spec = replace(
+        spec, uncertainties=stated, laboratory=laboratory, method_uncertainties_pct=methods
+    )
     return replace(
         spec, uncertainty_limit_pct=run.uncertainty_limit, left_out=tuple(left_out(spec))
     )

@@ -4,13 +4,23 @@ import json
 
 from flowcomp.common.json_records import JsonRecords
 from flowcomp.errors import InputError
-from flowcomp.metering.inputs.validation import Window
+from flowcomp.metering.inputs.validation import Margin, Window
 from flowcomp.metering.settings.run_settings import Entries, Settlement
 
 _ALWAYS_GIVEN = ("values", "composition", "batch")
 RECORDS = JsonRecords(
     {
-        Entries: (*_ALWAYS_GIVEN, "settlements", "product", "bore_m", "maintenance"),
+        Entries: (
+            *_ALWAYS_GIVEN,
+            "settlements",
+            "product",
+            "bore_m",
+            "maintenance",
+            "factor_curve",
+            "fallbacks",
+            "uncertainties",
+        ),
+        Margin: ("absolute", "relative"),
         Settlement: ("number", "verdict", "amount"),
         Window: ("input", "from_ms", "until_ms", "ends", "value", "kind"),
     }

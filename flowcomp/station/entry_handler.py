@@ -5,7 +5,13 @@ import contextlib
 from typing import NamedTuple
 
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering.settings.operator_entries import BatchEnd, Entry, Maintenance, Settle
+from flowcomp.metering.settings.operator_entries import (
+    BatchEnd,
+    Entry,
+    Maintenance,
+    MeterFactor,
+    Settle,
+)
 from flowcomp.metering.status import Status
 from flowcomp.output.events import describe_changes
 from flowcomp.station import entry_parser
@@ -16,7 +22,6 @@ from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author, Changes, Operator
 
 MAX_NAME_LENGTH, MAX_REASON_LENGTH = 100, 500
-_NEXT_ROW_S = 5.0  # how long an answer waits for the entry to take effect
 
 
 class Acknowledging(NamedTuple):
@@ -41,8 +46,9 @@ def _checked(author: Author, needs_reason: bool) -> Author:
 
 
 class EntryHandler:
-    def __init__(self, operator: Operator) -> None:
-        self._operator, self.station = operator, operator.station
+    def __init__(self, operator: Operator, wait_s: float = 5.0) -> None:
+        """`wait_s` is how long an answer waits for the entry to take effect."""
+        self._operator, self.station, self._wait_s = operator, operator.station, wait_s
 
     def run(self, name: str, what: str = "") -> LiveRun:
         runs = self.station.runs_and_groups
@@ -63,7 +69,7 @@ class EntryHandler:
             return Request(owner, Acknowledging(alarms), _checked(author, False))
         run = self.run(name, what)
         entry = entry_parser.parse(what, text, run)
-        needs_reason = isinstance(entry, Settle | Maintenance | Correcting)
+        needs_reason = isinstance(entry, Settle | Maintenance | MeterFactor | Correcting)
         return Request(run, entry, _checked(author, needs_reason))
 
     async def preview(self, request: Request) -> Changes:
@@ -81,7 +87,7 @@ class EntryHandler:
         run = run.members[-1] if isinstance(run, LiveGroup) else run
         rows = run.stored.state.rows
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_NEXT_ROW_S):
+            async with asyncio.timeout(self._wait_s):
                 while run.stored.state.rows == rows:
                     await asyncio.sleep(0.02)
         return run.stored.state.rows > rows and await asyncio.shield(self.station.log.flush())

@@ -8,15 +8,11 @@ from flowcomp.common import dates
 from flowcomp.config.element_models import as_differential, parse_length_m
 from flowcomp.config.run_models import parse_factor
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering.inputs.validation import DIFFERENTIAL, IMPURITIES, INPUT_KINDS
+from flowcomp.metering.inputs.validation import DIFFERENTIAL
 from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.results import (
-    ENERGY,
     MAIN_TOTALS,
-    MASS,
-    NET_MASS,
-    VOLUME,
     amount_name,
     reverse,
 )
@@ -27,49 +23,30 @@ from flowcomp.metering.settings.operator_entries import (
     Constants,
     Entry,
     Maintenance,
+    MeterFactor,
     PlateChange,
     Settle,
 )
 from flowcomp.metering.settings.run_settings import RunSpec
-from flowcomp.metrology.gases.composition import parse_composition
 from flowcomp.metrology.units import Kind, parse_between, parse_quantity
+from flowcomp.station import value_parser
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Which
+from flowcomp.station.value_parser import FROM_A_LABORATORY, NUMBER
 
-_NUMBER = r"[-+−]?[\d.,]+(?:[eE][-+]?\d+)?"
-_ENTERED = ("sample", *IMPURITIES, "calorific_value")
 _ADJUSTABLE = {amount_name(r.name).removesuffix(f"_{r.unit}"): r for r in MAIN_TOTALS}
-_CORRECTABLE = [*_ENTERED, "composition", "meter_factor", *_ADJUSTABLE, *map(reverse, _ADJUSTABLE)]
+_CORRECTABLE = [
+    *FROM_A_LABORATORY,
+    "composition",
+    "meter_factor",
+    *_ADJUSTABLE,
+    *map(reverse, _ADJUSTABLE),
+]
 
 
 class Correcting(NamedTuple):
     which: Which
     adjustment: Amendment
-
-
-def _sample(text: str) -> dict[str, float]:
-    match = re.fullmatch(rf"({_NUMBER}\s*\S+?),?\s+(?:at\s+)?({_NUMBER}\s*\S.*)", text)
-    if not match:
-        raise InputError("give the sample's density and its temperature: 856.2 kg/m3 at 20 degC")
-    return {
-        "density": parse_quantity(match[1], [Kind.DENSITY]).value,
-        "density_temperature": parse_quantity(match[2], [Kind.TEMPERATURE]).value,
-    }
-
-
-def _values(what: str, text: str) -> dict[str, float]:
-    if what == "sample":
-        return _sample(text)
-    return {what: parse_quantity(text, INPUT_KINDS[what][:1]).value}
-
-
-def _composition(text: str) -> dict[str, float]:
-    return parse_composition(re.sub(r"(?<=[\d%])\s+(?=[^\W\d])", ",", text))
-
-
-def _amount(text: str, total: str) -> float:
-    kinds = {MASS: [Kind.MASS], NET_MASS: [Kind.MASS], VOLUME: [Kind.VOLUME], ENERGY: [Kind.ENERGY]}
-    return parse_quantity(text, kinds.get(total, [Kind.VOLUME, Kind.BASE_VOLUME])).value
 
 
 def _settle(text: str, quantity_of: Callable[[int], str]) -> Settle:
@@ -79,9 +56,9 @@ def _settle(text: str, quantity_of: Callable[[int], str]) -> Settle:
     number, verdict = int(match[1]), match[2].lower()
     if verdict in ("accept", "reject"):
         return Settle(number, "accept" if verdict == "accept" else "reject")
-    if not re.match(_NUMBER, verdict):
+    if not re.match(NUMBER, verdict):
         raise InputError(f"'{match[2]}' is no verdict; write accept, reject or an amount")
-    return Settle(number, "amount", _amount(match[2], quantity_of(number)))
+    return Settle(number, "amount", value_parser.amount(match[2], quantity_of(number)))
 
 
 def _which(kind: str, text: str, spec: RunSpec) -> Which:
@@ -111,15 +88,15 @@ def adjustment_of(figures: Sequence[tuple[str, str]]) -> Amendment:
         if name == "meter_factor":
             factor = parse_factor(value)
         elif name == "composition":
-            shares = _composition(value)
+            shares = value_parser.composition(value)
         elif forward in _ADJUSTABLE:
             total = _ADJUSTABLE[forward].name
-            amount = _amount(value, total)
+            amount = value_parser.amount(value, total)
             amounts[forward != name] = total, amount
             if not 0 <= amount < 1e13:
                 raise InputError(f"{name}: give what the period really had, from 0 up")
         else:
-            values |= _values(name, value)
+            values |= value_parser.laboratory_values(name, value)[0]
     return Amendment(
         values=values,
         composition=shares,
@@ -175,7 +152,9 @@ def parse(what: str, text: str, run: LiveRun) -> Entry | Correcting:
             raise InputError(f"the run has no 'products' to start with; remove '{text}'")
         return BatchEnd(text or None)
     if what == "composition":
-        return Composition(_composition(text))
+        return Composition(value_parser.composition(text))
+    if what == "meter-factor":
+        return MeterFactor(value_parser.factor_curve(text, spec.meter.quantity))
     if what == "plate":
         return PlateChange(parse_length_m(text))
     if what == "settle":
@@ -193,12 +172,13 @@ def parse(what: str, text: str, run: LiveRun) -> Entry | Correcting:
         return Maintenance("", 0)
     if what == "correct":
         return _correct(text, spec)
-    if (name := what.replace("-", "_")) in _ENTERED:
-        return Constants(_values(name, text))
+    if (name := what.replace("-", "_")) in FROM_A_LABORATORY:
+        return Constants(*value_parser.laboratory_values(name, text))
     known = (
         "batch-end",
-        *_ENTERED,
+        *FROM_A_LABORATORY,
         "composition",
+        "meter-factor",
         "plate",
         "unresolved",
         "settle",

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
-from flowcomp.metering.inputs.validation import DIFFERENTIAL
+from flowcomp.metering.inputs.validation import DIFFERENTIAL, INPUT_KINDS
 from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.ledger.unresolved import in_force, settled_amount
 from flowcomp.metering.periods.record import Period
@@ -16,6 +16,7 @@ from flowcomp.metering.results import BY_NAME, amount_name, reverse
 from flowcomp.metering.settings.operator_entries import BatchEnd, Entry
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
+from flowcomp.output.corrections import describe_curve, describe_margin
 from flowcomp.output.periods import figures
 from flowcomp.station.core import Station
 from flowcomp.station.corrections import revise
@@ -60,6 +61,12 @@ def _in_force(spec: RunSpec, state: RunState) -> dict[str, object]:
     found: dict[str, object] = {name: one.constant for name, one in spec.inputs_in_force.items()}
     found |= {"composition": spec.composition_in_force, "batch": spec.entries.batch}
     found["product"] = spec.product
+    found["meter factor"] = describe_curve(spec.meter_in_force.factor_curve)
+    for name, value in spec.entries.fallbacks.items():
+        at = " at 15 °C" if name in spec.fluid.substituted_results else ""
+        found[f"{name} fallback"] = f"{value:.7g} {spec.inputs[name].kind.value}{at}"
+    for name, margin in spec.entries.uncertainties.items():
+        found[f"{name} uncertainty"] = describe_margin(margin, INPUT_KINDS[name][0])
     found["bore"] = spec.terms.element and f"{spec.terms.element.bore_m * 1000:.9g} mm"
     clock_ms = state.time.clock_ms if state.time else 0
     found |= {"service": "in service", **{f"{name} reading": "live" for name in spec.transmitted}}

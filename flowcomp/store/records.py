@@ -55,7 +55,7 @@ _SETTINGS: _Table = {
         "rules", "fluid", "inputs", "atmosphere_MPa", "base_temperature_C", "max_gap_s", "timezone",
         "contract_hour", "meter", "labels", "entries", "products", "uncertainties",
         "method_uncertainties_pct", "uncertainty_limit_pct", "left_out", "accepts_extrapolation",
-        "group", later("groups"), later("shifts"),
+        "group", later("groups"), later("shifts"), later("laboratory"),
     ),
     LiquidLine: ("name", "hydrometer", "method"),
     SpecialLiquid: ("name", "hydrometer", "method", "expansion_per_C"),
@@ -67,7 +67,7 @@ _SETTINGS: _Table = {
     ),
     InputSpec: (
         "kind", "source", "constant", "valid", "hold", "fixed", "hold_s", "spares", "disagreement",
-        "alarm_low", "alarm_high", "deadband", "frozen",
+        "alarm_low", "alarm_high", "deadband", "frozen", later("falls_back_on_entry"),
     ),
     Margin: ("absolute", "relative"),
     Window: ("input", "from_ms", "until_ms", "ends", "value", "kind"),
@@ -87,7 +87,10 @@ _SETTINGS: _Table = {
         "bore_expansion_per_K", "bores_at_C", "discharge_coefficient", "venturi_loss",
         "edge_radius_m", "roughness_m",
     ),
-    Entries: ("values", "composition", "batch", "settlements", "product", "bore_m", "maintenance"),
+    Entries: (
+        "values", "composition", "batch", "settlements", "product", "bore_m", "maintenance",
+        later("factor_curve"), later("fallbacks"), later("uncertainties"),
+    ),
     Settlement: ("number", "verdict", "amount"),
     Product: ("fluid", "inputs"),
     Terms: (

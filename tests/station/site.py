@@ -29,6 +29,10 @@ class Site:
             self.pulses += self.per_s * seconds
             self.bench.cycle(seconds, **{"n": self.pulses, "t": 15.0, "p": 0.0} | values)
 
+    async def say(self, words, reason="testing"):
+        """As `flowcomp enter` does, from the run's name on. Returns what it would print."""
+        return await self.bench.say(words, reason)
+
     async def away(self, seconds, **sections):
         await self.bench.close()
         self.machine.wait(seconds)

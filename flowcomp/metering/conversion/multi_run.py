@@ -35,7 +35,11 @@ def shared_settings(spec: RunSpec) -> RunSpec | None:
         spec,
         inputs={name: plain(name, given) for name, given in spec.inputs.items()},
         meter=MeterSpec(quantity=meter.quantity, base=meter.base, differential=meter.differential),
-        entries=Entries(values=entries.values, composition=entries.composition),
+        entries=Entries(
+            values=entries.values,
+            composition=entries.composition,
+            uncertainties=entries.uncertainties,
+        ),
         labels={},
         products={},
         groups=(),

@@ -148,6 +148,10 @@ class Fluid(ABC):
         """Raises `InputError` unless an operator may enter these in place of the constants."""
         raise InputError(f"{', '.join(values)} cannot be entered for {self.name}")
 
+    def as_a_fallback(self, values: Mapping[str, float]) -> float:
+        """What stands in for a transmitter, of one entry's values."""
+        return next(iter(values.values()))
+
     def check_composition(self, spec: RunSpec) -> None:
         """Raises `InputError` unless the run can take the composition that it has been given."""
         raise InputError(f"{self.name} has no composition to enter")

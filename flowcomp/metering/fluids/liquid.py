@@ -255,7 +255,11 @@ class LiquidLine(Fluid):
     def check_values(self, spec: RunSpec, values: Mapping[str, float]) -> None:
         for name, value in values.items():
             if not _can_enter(spec, name):
-                raise InputError(f"{name} is not a constant of this run, so it cannot be entered")
+                cure = "; for it to stand by as a fallback, set on_failure: entered"
+                raise InputError(
+                    f"{name} is not a constant of this run, so it cannot be entered"
+                    + (cure if name in spec.measured else "")
+                )
             if name in _PLAUSIBLE_ENTRIES:
                 require(name, value, *_PLAUSIBLE_ENTRIES[name])
         if "density" in values:
@@ -266,6 +270,13 @@ class LiquidLine(Fluid):
             self.liquid.base_density(
                 values["density"] * k, temperature_C
             )  # raises beyond its range
+
+    def as_a_fallback(self, values: Mapping[str, float]) -> float:
+        if "density" not in values:
+            return super().as_a_fallback(values)
+        celsius = values["density_temperature"]
+        observed = values["density"] * crude.hydrometer_k(self.hydrometer, celsius)
+        return float(self.liquid.base_density(observed, celsius, 0.0, 15.0))
 
     def entries_kept(self, spec: RunSpec, old: RunSpec) -> Entries:
         """An entry lasts until the file's own setting for it changes."""

@@ -79,6 +79,7 @@ class InputSpec:
     alarm_high: float | None = None
     deadband: Margin | None = None
     frozen: tuple[Window, ...] = ()
+    falls_back_on_entry: bool = False  # the laboratory's value is then its `fixed` one
 
     @cached_property
     def usable(self) -> tuple[float, float]:

@@ -40,7 +40,7 @@ class Amount(Meter):
         return GapState(int(clock[-1]), started=True), gaps_of
 
     def book(self, state: MeterState, block: Block) -> tuple[MeterState, Booking]:
-        meter, kind = block.spec.meter, block.spec.inputs["flow"].kind
+        meter, kind = block.spec.meter_in_force, block.spec.inputs["flow"].kind
         hours = block.readings.flow_age_ms / HOUR_MS
         indicated = block.flow / meter.pulses_per_unit
         if kind not in COUNTERS:

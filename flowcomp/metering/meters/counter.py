@@ -197,7 +197,7 @@ class Counter(Meter):
     counts = True
 
     def book(self, state: MeterState, block: Block) -> tuple[MeterState, Booking]:
-        meter, gap, per_unit = block.spec.meter, block.gap, block.per_unit()
+        meter, gap, per_unit = block.spec.meter_in_force, block.gap, block.per_unit()
         left_per_unit = per_unit_at_left_ends(per_unit, state, gap)
         mean_per_unit = Columns(per_unit.names, (left_per_unit.table + per_unit.table) / 2)
         if meter.by_interval:  # a row's conditions are then the means of its own step

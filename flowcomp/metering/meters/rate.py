@@ -108,7 +108,7 @@ class Rate(Meter):
     kinds: ClassVar[tuple[Kind, ...]] = RATES
 
     def plain_rate(self, spec: RunSpec, flow: float) -> tuple[float, float] | None:
-        meter, curve = spec.meter, spec.meter.factor_curve
+        meter, curve = spec.meter, spec.meter_in_force.factor_curve
         if spec.terms.flow_kind == Kind.PULSE_RATE:
             flow *= 3600 / meter.pulses_per_unit
         speed, factor = abs(flow), curve[0][1]
@@ -121,7 +121,7 @@ class Rate(Meter):
         return 0.0 if speed < meter.cutoff_rate else flow * factor, factor
 
     def book(self, state: MeterState, block: Block) -> tuple[MeterState, Booking]:
-        meter, indicated = block.spec.meter, block.flow
+        meter, indicated = block.spec.meter_in_force, block.flow
         if block.spec.terms.flow_kind == Kind.PULSE_RATE:
             indicated = indicated * (3600 / meter.pulses_per_unit)
         speed = np.abs(indicated)

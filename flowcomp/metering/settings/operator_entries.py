@@ -10,10 +10,10 @@ from typing import Literal, Protocol
 
 from flowcomp.common import dates
 from flowcomp.errors import InputError, suggest
-from flowcomp.metering.inputs.validation import INPUT_KINDS, Window
+from flowcomp.metering.inputs.validation import INPUT_KINDS, InputSpec, Margin, Window
 from flowcomp.metering.ledger.unresolved import in_force
 from flowcomp.metering.meters.calibration import CEILING_PER_H
-from flowcomp.metering.settings.run_settings import RunSpec, Settlement
+from flowcomp.metering.settings.run_settings import Curve, RunSpec, Settlement
 from flowcomp.metering.state import RunState
 from flowcomp.metrology.arrays import require
 from flowcomp.metrology.gases.composition import normalise
@@ -38,15 +38,34 @@ class Constants:
     """A laboratory sample (`density` with `density_temperature`), water, salts or sediment."""
 
     values: Mapping[str, float]
+    uncertainty: Margin | None = None  # of the first of them
+
+    def _as_a_fallback(self, spec: RunSpec, name: str) -> RunSpec:
+        kind, given = INPUT_KINDS[name][0], spec.inputs[name]
+        if given.kind != kind:
+            raise InputError(
+                f"{name} is read in {given.kind.value}, and is entered in {kind.value}"
+            )
+        if self.uncertainty:
+            raise InputError("flow that takes a fallback has no uncertainty; leave the ± out")
+        constants = {key: InputSpec(INPUT_KINDS[key][0], constant=0.0) for key in self.values}
+        spec.fluid.check_values(replace(spec, inputs=spec.inputs | constants), self.values)
+        fallbacks = spec.entries.fallbacks | {name: spec.fluid.as_a_fallback(self.values)}
+        return replace(spec, entries=replace(spec.entries, fallbacks=fallbacks))
 
     def entered(self, spec: RunSpec) -> RunSpec:
+        first = next(iter(self.values))
+        if first in spec.inputs and spec.inputs[first].falls_back_on_entry:
+            return self._as_a_fallback(spec, first)
         spec.fluid.check_values(spec, self.values)
         for name, value in self.values.items():
             given = spec.inputs.get(name)
             if given and given.valid and given.kind == INPUT_KINDS[name][0]:  # an entry's own
                 require(name, value, given.valid, given.kind.value)
         values = {**spec.entries.values, **self.values}
-        return replace(spec, entries=replace(spec.entries, values=values))
+        stated = {n: u for n, u in spec.entries.uncertainties.items() if n not in self.values}
+        stated |= {first: self.uncertainty} if self.uncertainty else {}
+        return replace(spec, entries=replace(spec.entries, values=values, uncertainties=stated))
 
     def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
         return self.entered(spec)
@@ -63,6 +82,20 @@ class Composition:
         new = replace(spec, entries=replace(spec.entries, composition=normalise(self.mole_percent)))
         new.fluid.check_composition(new)
         return new
+
+
+@dataclass(frozen=True)
+class MeterFactor:
+    """It holds until the file gives another factor, K-factor or meter."""
+
+    curve: Curve
+
+    def apply(self, spec: RunSpec, state: RunState) -> RunSpec:
+        if not spec.quantities:
+            raise InputError("the run has no meter")
+        if self.curve == spec.meter_in_force.factor_curve:
+            return spec
+        return replace(spec, entries=replace(spec.entries, factor_curve=self.curve))
 
 
 @dataclass(frozen=True)

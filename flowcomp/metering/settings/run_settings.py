@@ -29,6 +29,7 @@ from flowcomp.metrology.units import COUNTERS, Kind
 
 RULES = 3  # a change to any result raises this. Rules 3 are rules 2, and keep the ledger too
 FIRST_WITH_LEDGER = 3
+Curve = tuple[tuple[float, float], ...]  # a meter's factor at each rate. One point is a constant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +94,7 @@ class MeterSpec:
     gives_amounts: bool = False
     differential: Differential | None = None
     pulses_per_unit: float = 1.0
-    factor_curve: tuple[tuple[float, float], ...] = ((0.0, 1.0),)  # one point is a constant
+    factor_curve: Curve = ((0.0, 1.0),)
     cutoff_rate: float = 0.0
     max_rate: float | None = None
     # A counter's, in its own working unit: m3, kg or pulses.
@@ -193,6 +194,9 @@ class Entries:
     product: str | None = None
     bore_m: float | None = None  # of a plate that was put in
     maintenance: tuple[Window, ...] = ()  # the latest, since a step from then may yet be booked
+    factor_curve: Curve | None = None
+    fallbacks: dict[str, float] = field(default_factory=dict)  # a density's is at 15 °C
+    uncertainties: dict[str, Margin] = field(default_factory=dict)  # of `values`, where stated
 
     def without_fluid(self) -> "Entries":
         """Less all that describes what flows."""
@@ -200,7 +204,14 @@ class Entries:
             replace(one, value=None) if one.input in ("density", *IMPURITIES) else one
             for one in self.maintenance
         )
-        return replace(self, values={}, composition=None, maintenance=tuple(windows))
+        return replace(
+            self,
+            values={},
+            composition=None,
+            maintenance=tuple(windows),
+            fallbacks={},
+            uncertainties={},
+        )
 
 
 @dataclass(frozen=True)
@@ -227,6 +238,7 @@ class RunSpec:
     entries: Entries = field(default_factory=Entries)
     products: dict[str, Product] = field(default_factory=dict)
     uncertainties: dict[str, Margin] = field(default_factory=dict)  # by input, for k = 2
+    laboratory: dict[str, Margin] = field(default_factory=dict)  # of entries that state none
     method_uncertainties_pct: dict[str, float] = field(default_factory=dict)
     uncertainty_limit_pct: float | None = None
     left_out: tuple[str, ...] = ()  # what its uncertainty takes as exact, in words
@@ -252,11 +264,23 @@ class RunSpec:
 
     @cached_property
     def meter_in_force(self) -> MeterSpec:
-        differential, bore_m = self.meter.differential, self.entries.bore_m
-        if not (differential and bore_m):
-            return self.meter
-        element = replace(differential.element, bore_m=bore_m)
-        return replace(self.meter, differential=replace(differential, element=element))
+        meter, bore_m = self.meter, self.entries.bore_m
+        if self.entries.factor_curve:
+            meter = replace(meter, factor_curve=self.entries.factor_curve)
+        if not (meter.differential and bore_m):
+            return meter
+        element = replace(meter.differential.element, bore_m=bore_m)
+        return replace(meter, differential=replace(meter.differential, element=element))
+
+    @cached_property
+    def uncertainties_in_force(self) -> dict[str, Margin]:
+        """A constant that is stated as exact is no longer so once an operator has replaced it."""
+        entered = self.entries.values
+        found = {n: u for n, u in self.uncertainties.items() if u != Margin() or n not in entered}
+        stated = self.laboratory | self.entries.uncertainties
+        if "density" in entered.keys() & stated:  # that figure takes in the sample's temperature
+            found["density_temperature"] = Margin()
+        return found | {name: stated[name] for name in entered.keys() & stated}
 
     @cached_property
     def terms(self) -> Terms:
@@ -286,6 +310,8 @@ class RunSpec:
         for window in self.entries.maintenance:
             if (given := inputs.get(window.input)) and given.constant is None:
                 inputs[window.input] = replace(given, frozen=(*given.frozen, window))
+        for name in self.entries.fallbacks.keys() & inputs:
+            inputs[name] = replace(inputs[name], fixed=self.entries.fallbacks[name])
         return inputs | {
             name: InputSpec(INPUT_KINDS[name][0], constant=value)
             for name, value in self.entries.values.items()
@@ -361,7 +387,21 @@ class RunSpec:
         if new.product != old.product:
             kept = kept.without_fluid()
         elif new.fluid.name == old.fluid.name:
-            kept = replace(kept, maintenance=old.entries.maintenance)
+            fallbacks = {
+                name: value
+                for name, value in old.entries.fallbacks.items()
+                if (given := new.inputs.get(name))
+                and given.falls_back_on_entry
+                and given.kind == old.inputs[name].kind
+            }
+            stated = {n: u for n, u in old.entries.uncertainties.items() if n in kept.values}
+            kept = replace(
+                kept, maintenance=old.entries.maintenance, fallbacks=fallbacks, uncertainties=stated
+            )
+        is_as_calibrated = self.meter.factor_curve == old.meter.factor_curve
+        is_as_calibrated &= self.meter.pulses_per_unit == old.meter.pulses_per_unit
+        if not (is_as_calibrated and self.terms.has_same_meter(old.terms)):
+            kept = replace(kept, factor_curve=None)
         bores = {
             spec.meter.differential and spec.meter.differential.element.bore_m
             for spec in (self, old)

@@ -66,11 +66,8 @@ def sources_of(spec: RunSpec) -> list[Source]:
 
 
 def _stated(spec: RunSpec, source: Source) -> list[Margin]:
-    """A constant that is stated as exact is no longer so once an operator has replaced it."""
-    stated = ((name, spec.uncertainties.get(name)) for name in source.inputs)
-    return [
-        one for name, one in stated if one and (one != Margin() or name not in spec.entries.values)
-    ]
+    stated = spec.uncertainties_in_force
+    return [stated[name] for name in source.inputs if name in stated]
 
 
 def _scaled_totals(spec: RunSpec, method: str) -> tuple[str, ...]:
