@@ -10,7 +10,7 @@ from benchmarks.measure import run_measured, temporary_rig
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.store.reader import read_log
 from flowcomp.store.trends import trend
-from tests.bench import SkidBench
+from tests.bench import START_MS, MadeUpMachine, SkidBench
 from tests.rig import FLOWCOMP, oil_run
 
 DAY_S = 86_400
@@ -22,11 +22,16 @@ INPUTS = {
 }
 
 
-async def play(folder, days, kept_days):
+async def play(folder, days, kept_days, start_ms=START_MS, keep=None):
     """In blocks of five minutes. What will be pruned has a row a minute, a day at a time."""
     run = oil_run(max_gap="2 min", inputs={"water": "0.3 %"})
     bench, rng = (
-        SkidBench(folder, runs={"oil": run}, log={"keep": f"{kept_days} d"}),
+        SkidBench(
+            folder,
+            MadeUpMachine(start_ms),
+            runs={"oil": run},
+            log={"keep": keep or f"{kept_days} d"},
+        ),
         np.random.default_rng(1),
     )
     station, machine = bench.station, bench.machine

@@ -30,7 +30,7 @@ from flowcomp.station.entry_handler import EntryHandler
 from flowcomp.station.entry_socket import EntrySocket
 from flowcomp.station.machine import Machine
 from flowcomp.station.modbus_entries import ModbusEntries
-from flowcomp.station.operator import Operator
+from flowcomp.station.operator import Author, Operator
 from flowcomp.station.publisher import Publisher
 from flowcomp.station.systemd import Notifier
 
@@ -259,7 +259,7 @@ class Daemon:
             if is_disturbed:
                 self._flush_wanted.set()
 
-    async def reload(self) -> str:
+    async def reload(self, author: Author | None = None) -> str:
         """Returns why the file was refused, if it was."""
         station = self.station
         self._notifier.reloading()
@@ -272,7 +272,10 @@ class Daemon:
                     await self._serve(config, old)
                     devices = await self._connect(config)
                     station.refusal = ""
-                    station.configure(config, "the file, on a reload")
+                    said = author.details() if author else {}
+                    station.configure(
+                        config, "the file, on a reload", said.get("by", ""), said.get("reason", "")
+                    )
                     station.attach(devices)
                     station.acknowledge()
                     self._publisher = Publisher(station)

@@ -123,6 +123,7 @@ class Bench:
         self.machine, self.db = machine, config.log_path
         self.station = Station(config, machine)
         self.operator = Operator(self.station)
+        self.handler = EntryHandler(self.operator, wait_s=0)
         self._attach(config)
 
     def _attach(self, config):
@@ -151,11 +152,10 @@ class Bench:
             self.station.runs[run], entry, Author("the test", "A tester", "testing")
         )
 
-    async def say(self, words, reason="testing"):
+    async def say(self, words, reason="testing", by="A tester"):
         run, what, text = [*words.split(" ", 2), ""][:3]
-        handler = EntryHandler(self.operator, wait_s=0)
-        request = handler.read(run, what, text, Author("the test", "A tester", reason))
-        return "\n".join(await handler.carry_out(request))
+        request = self.handler.read(run, what, text, Author("the test", by, reason))
+        return "\n".join(await self.handler.carry_out(request))
 
     async def close(self):
         await self.station.close("SIGTERM", clean=True)

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from flowcomp.audit.chain import AuditError, Findings, Vouched
+from flowcomp.audit.corrections import CorrectionAudit
 from flowcomp.audit.ledger import period_body, unstored_lines
 from flowcomp.checker import sums
 from flowcomp.checker.evidence import (
@@ -122,6 +123,9 @@ class GroupAudit:
         try:
             for kind in KINDS:
                 self._run_kind(kind, still_open)
+            CorrectionAudit(self._log, self._run, self._found, self._vouched).run(
+                has_formulas=False
+            )
         except BreachError as breach:
             raise AuditError(f"group '{self._run.name}', {breach}") from None
         if encoding.has_true_check(self._log.state_text(self._run.id), "") is False:

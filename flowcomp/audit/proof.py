@@ -15,6 +15,7 @@ from flowcomp.errors import InputError
 from flowcomp.metering.periods.record import Part, Period
 from flowcomp.store import encoding, signatures
 from flowcomp.store.contents import GENESIS, StoredRun
+from flowcomp.store.corrections import Corrections
 from flowcomp.store.digest import digests
 from flowcomp.store.reader import LogReader, SampleBlock
 
@@ -135,7 +136,14 @@ def make_proof(log: LogReader, run: StoredRun, seq: int, most_rows: int = MAX_RO
     signed, (_, period) = _signed(log, seq), log.period_at(seq)
     statement = json.loads(signed["signed"]["statement"])
     events, lines = log.signed_with(seq, statement["previous_record"], "lines" in statement)
-    corrections = [_signed(log, at) for at, _, one in log.revisions(run.id) if one.corrects == seq]
+    steps = Corrections(log).steps(run.id, period, seq)
+    adjustments = {(one.entered.run, one.entered.correction.number): one.bodies for one in steps}
+    corrections = []
+    for at, _, one in log.revisions(run.id, seq, period.kind):
+        if one.corrects == seq:
+            corrections.append(_signed(log, at))
+            if one.correction and not period.parts:  # a group's are in its members' proofs
+                corrections[-1]["adjustments"] = adjustments[run.id, one.correction.number]
     contents = Contents(signed, corrections, events, lines, ())
     if run.spec.group:
         runs, share = {one.id: one for one in log.runs()}, most_rows // max(len(period.parts), 1)

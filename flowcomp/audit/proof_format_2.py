@@ -47,6 +47,8 @@ def views(contents: Contents) -> dict[str, str]:
         found["ledger.csv"] = proof_views.ledger_csv(
             [line_of(json.loads(one)) for one in contents.lines]
         )
+    if texts := [text for one in contents.corrections for text in one.get("adjustments", ())]:
+        found["adjustments.csv"] = proof_views.adjustments_csv([json.loads(one) for one in texts])
     return found
 
 

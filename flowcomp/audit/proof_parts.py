@@ -10,7 +10,7 @@ MAX_BYTES = 300_000_000
 MAX_ROWS = 20_000_000
 MAX_CELLS = 250_000_000
 MAX_SETTINGS = 50_000
-MAX_CORRECTIONS = 100
+MAX_CORRECTIONS = 5000
 ASK_AGAIN = "if a program has saved a file in it anew, ask for the proof again"
 
 
@@ -30,7 +30,7 @@ class Stretch(NamedTuple):
 
 class Contents(NamedTuple):
     record: dict[str, Any]  # with the hash before it, and its signature
-    corrections: list[dict[str, Any]]
+    corrections: list[dict[str, Any]]  # likewise its revisions, each with its `adjustments`
     events: str
     lines: Sequence[str] | None
     stretches: Iterable[Stretch]

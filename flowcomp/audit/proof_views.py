@@ -18,6 +18,7 @@ This is a flowcomp proof, format 2: one period's ticket, with all that it was ma
 
   ticket.txt     The amounts, and any revisions of them
   ledger.csv     The lines that the ticket is the sum of
+  adjustments.csv  What each revision adds to each line, where there are any
   readings.csv   What the transmitters gave, at each cycle, from a little before the period
   settings.json  Each set of settings that was in force, one on each line
   events.json    Starts, alarms and operators' entries
@@ -40,7 +41,8 @@ To check one line of ledger.csv by hand, in a spreadsheet:
    a mass meter.
 4. Volume times density_line_kg_m3 is the mass. Mass over density_base_kg_m3 is the base volume.
    Hold those means against the readings, by the standard that the ticket names.
-5. The lines add up to the ticket. One of the kind `settled`, and any revision, is a person's word.
+5. The lines add up to the ticket, and with adjustments.csv to its last revision. A line of the kind
+   `settled`, and what a revision changes or types, is a person's word.
 
 A spreadsheet checks no signature. And a signature does not show that the readings are true:
 whoever holds the station's key can sign false ones.
@@ -58,6 +60,7 @@ _BALANCE = (
     ),
 )
 _MEANS = ("temperature_C", "pressure_gauge_MPa", "density_line_kg_m3", "density_base_kg_m3")
+_UNTOLD = ("by", "reason", "made_ms", "lines", "adjustments", "first_line", "last_line")
 _STEERING = re.compile("[\x7f-\x9f\u200b-\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -113,6 +116,17 @@ def ledger_csv(lines: Sequence[Line]) -> str:
     return "".join(",".join(row) + "\n" for row in rows)
 
 
+def adjustments_csv(adjustments: Sequence[Mapping[str, Any]]) -> str:
+    """A revision is the ticket, plus these up to its correction."""
+    amounts = [name for name in _AMOUNTS if any(one["amounts"].get(name) for one in adjustments)]
+    rows = [["correction", "kind", "line", *(name.replace("_total", "") for name in amounts)]]
+    for one in adjustments:
+        kind = "typed" if one["kind"] == "typed" else "recalculated"
+        cells = (decimal(one["amounts"].get(name, 0), 9) for name in amounts)
+        rows.append([f"{one['correction']:d}", kind, f"{one['line']:d}", *cells])
+    return "".join(",".join(row) + "\n" for row in rows)
+
+
 def _figures(period: Line) -> Iterator[str]:
     for name in _kept([period]):
         yield f"  {name.replace('_total', ''):<36}{_amount(period, name, 3):>18}"
@@ -120,7 +134,11 @@ def _figures(period: Line) -> Iterator[str]:
 
 
 def _applied(adjustment: Mapping[str, Any]) -> str:
-    return quoted(json.dumps({key: x for key, x in adjustment.items() if x}).replace('"', ""))
+    return quoted(
+        json.dumps({key: x for key, x in adjustment.items() if x and key not in _UNTOLD}).replace(
+            '"', ""
+        )
+    )
 
 
 def ticket_text(record: SignedRecord, corrections: Sequence[SignedRecord]) -> str:
@@ -143,7 +161,7 @@ def ticket_text(record: SignedRecord, corrections: Sequence[SignedRecord]) -> st
     for number, correction in enumerate((one.body for one in corrections), 1):
         lines += [
             f"Revision {number}, by {quoted(correction['by'])}: {quoted(correction['reason'])}",
-            f"  applied: {_applied(correction['amendment'])}",
+            f"  applied: {_applied(correction.get('correction') or correction['amendment'])}",
             *_figures(period_of(correction["period"])),
         ]
     return "".join(f"{line}\n" for line in lines)

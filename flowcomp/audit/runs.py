@@ -1,18 +1,15 @@
 """One run's audit: its records, its samples, its lines against those, and its corrections."""
 
-import json
 from collections.abc import Callable, Iterator
 from itertools import chain, takewhile
 
 from flowcomp.audit.chain import AuditError, Findings, Vouched
-from flowcomp.audit.ledger import RecordAudit, lines_to_check, period_body
-from flowcomp.audit.proof import ReadingsGoneError, blocks_of_a_period
+from flowcomp.audit.corrections import CorrectionAudit
+from flowcomp.audit.ledger import RecordAudit, lines_to_check
 from flowcomp.audit.samples import SampleAudit, StoredSettings, rows_of
 from flowcomp.checker import check, formulas, old_rows
-from flowcomp.checker.evidence import BreachError, Line, Rows, period_of
-from flowcomp.checker.proof import check_correction
+from flowcomp.checker.evidence import BreachError, Line, Rows
 from flowcomp.checker.settings import Settings
-from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader, SampleBlock
 
@@ -48,6 +45,7 @@ class RunAudit:
     def __init__(self, log: LogReader, run: StoredRun, found: Findings, vouched: Vouched) -> None:
         self._log, self._run, self._found, self._vouched = log, run, found, vouched
         self._settings, self._samples = StoredSettings(log), SampleAudit(log, run, found, vouched)
+        self._corrections = CorrectionAudit(log, run, found, vouched)
         self._is_known = all(
             formulas.is_known(self._settings.of(key)) for key in log.settings_used(run.id)
         )
@@ -66,7 +64,7 @@ class RunAudit:
 
     def _check_lines(self, advance: Callable[[int], None]) -> None:
         lines: Iterator[Line] = lines_to_check(self._log, self._run) if self._is_known else iter(())
-        found, beyond = check.Findings(), list[Line]()
+        found, beyond = check.Findings.with_corrections(self._corrections.adjusted), list[Line]()
 
         def lines_within(start: int, stop: int) -> Iterator[Line]:
             for line in chain([beyond.pop()] if beyond else [], lines):
@@ -86,35 +84,6 @@ class RunAudit:
             f"run '{self._run.name}', by today's laws: {note}" for note in found.notes
         ]
 
-    def _check_corrections(self) -> None:
-        for seq, _, record in self._log.records_of(self._run.id, ("correction",)):
-            correction, where = json.loads(record.body), f"record {seq} (correction)"
-            original = self._log.record_at(correction["corrects"])
-            if original is None or original.hash != correction["corrected_hash"]:
-                raise AuditError(f"run '{self._run.name}', {where}: it names another record")
-            period = period_of(period_body(original.record.body), f"record {original.seq}")
-            try:
-                blocks = blocks_of_a_period(
-                    self._log,
-                    self._run.id,
-                    original.seq,
-                    encoding.read_period(original.record.body),
-                )
-                rows = Rows.joined(
-                    [rows_of(one, self._settings.of(one.settings)) for one in blocks]
-                )
-            except ReadingsGoneError:
-                rows = None
-            if not check_correction(
-                period, correction, rows if self._is_known else None
-            ).is_by_its_readings:
-                self._found.notes.append(
-                    f"run '{self._run.name}', {where}: its readings are gone, "
-                    "so it was not recomputed"
-                )
-                continue
-            self._found.corrections += 1
-
     def run(self, advance: Callable[[int], None]) -> None:
         records = RecordAudit(self._log, self._run, self._found, self._vouched)
         try:
@@ -123,7 +92,7 @@ class RunAudit:
             self._check_lines(advance)
             self._samples.check_the_present()
             records.check_the_present()
-            self._check_corrections()
+            self._corrections.run(self._is_known)
         except BreachError as breach:
             raise AuditError(f"run '{self._run.name}', {breach}") from None
         if not self._is_known:

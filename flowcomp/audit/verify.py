@@ -131,7 +131,7 @@ def _evidence(data: bytes, name: str, keys: Collection[str], is_member: bool = F
     signatures.signed(record, contents.events, contents.lines, None)
     rows, digest = _rows(contents)
     is_a_group = bool(record.body["terms"]["members"])
-    if is_a_group != (rows is None) or (is_a_group and (is_member or corrections or not reader)):
+    if is_a_group != (rows is None) or (is_a_group and (is_member or not reader)):
         raise UnsoundError("its readings are not those that its record needs")
     signatures.signed(record, contents.events, None, digest)
     members = []
@@ -141,7 +141,10 @@ def _evidence(data: bytes, name: str, keys: Collection[str], is_member: bool = F
                 check_proof(_evidence(member, name, keys or {record.key}, is_member=True))
             )
         reader.check_the_rest(contents)
-    return Evidence(record, corrections, json.loads(contents.events), contents.lines, rows, members)
+    adjustments = [list(map(str, one.get("adjustments", ()))) for one in contents.corrections]
+    return Evidence(
+        record, corrections, json.loads(contents.events), contents.lines, rows, members, adjustments
+    )
 
 
 def read_evidence(path: Path) -> Evidence:

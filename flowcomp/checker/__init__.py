@@ -12,4 +12,5 @@ no step of a counter: what the readings leave open is held within bounds, and is
 
 `check` applies them. They rest on `conditions` and `formulas`, which give each row's factors; on
 `steps`, what passed between two readings; and on `edges`, where a line begins and ends.
+`revisions` and `adjustments` apply them to what corrections add.
 """

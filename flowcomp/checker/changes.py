@@ -1,6 +1,6 @@
 """Each change of a setting within a period, found by comparing the settings themselves."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ class Change(NamedTuple):
     setting: str  # its keys in the settings, joined by points
     old: Any
     new: Any
-    by: str | None  # empty if no name was given; None for a change of the configuration
+    by: str | None  # empty if no name was given; None for a reload with no name
     unit: str = ""  # of an input's constant
     member: str = ""  # of a group
 
@@ -49,16 +49,19 @@ def _unit(key: str, leaves: Mapping[str, Any]) -> str:
 
 
 def changes(
-    in_turn: Iterable[tuple[int, Settings]], events: Iterable[Mapping[str, Any]]
+    in_turn: Iterable[tuple[int, Settings]], events: Sequence[Mapping[str, Any]]
 ) -> list[Change]:
     """`in_turn` has each set of settings with the time from which it held."""
     entries = [event for event in events if event["event"] == "entry"]
+    reloads = [event for event in events if event["event"] == "run_settings" and event.get("by")]
     found = []
     for (_, before), (time_ms, after) in pairwise(in_turn):
         if before.key == after.key:
             continue
-        naming = [event for event in entries if event.get("settings") == after.key]
-        if not any("settings" in event for event in entries):  # release 2's events name none
+        naming = [event for event in (*entries, *reloads) if event.get("settings") == after.key]
+        if not naming and not any(
+            "settings" in event for event in entries
+        ):  # release 2's events name none
             is_entered = before["entries"] != after["entries"]
             naming = [event for event in entries if is_entered and event["time_ms"] <= time_ms]
         by = (

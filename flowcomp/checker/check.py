@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcomp.checker import laws
+from flowcomp.checker.adjustments import RECALCULATED, Adjusted, Difference, with_adjustments
 from flowcomp.checker.edges import LONGEST_WAIT_MS, Edge
 from flowcomp.checker.evidence import (
     DIRECTIONS,
@@ -23,6 +24,7 @@ from flowcomp.checker.evidence import (
 )
 from flowcomp.checker.laws import Span, has_counter
 from flowcomp.checker.passed import Flow, Passed, Range
+from flowcomp.checker.settings import MAIN_TOTALS
 from flowcomp.checker.steps import CEILING_PER_H
 
 WINDOW_ROWS = 60_000
@@ -44,6 +46,12 @@ class Findings:
     lines: int = 0  # that were held against their readings
     divisions: dict[str, Division] = field(default_factory=dict)  # by total
     notes: list[str] = field(default_factory=list)
+    adjusted: Adjusted | None = None  # what corrections have added, where there are any
+    in_force: "Findings | None" = None  # the same, of the recalculated amounts
+
+    @classmethod
+    def with_corrections(cls, adjusted: Adjusted | None) -> "Findings":
+        return cls(adjusted=adjusted, in_force=cls()) if adjusted else cls()
 
     def add(self, name: str, more: Division, sign: int = 1) -> None:
         """A group subtracts a run's amounts, and adds its doubts."""
@@ -53,6 +61,16 @@ class Findings:
             could_be_off + more.could_be_off,
             declared + sign * more.declared,
         )
+
+    def add_settlement(self, line: Line) -> None:
+        """It is a person's word, also where it has been repriced."""
+        for name in (way + total for way in DIRECTIONS for total in MAIN_TOTALS):
+            if amount := line.amount(name):
+                self.add(name, Division(declared=amount / ONE))
+        if self.adjusted and self.in_force:
+            self.in_force.add_settlement(
+                with_adjustments(line, self.adjusted.of(line, RECALCULATED))
+            )
 
 
 def _allowance(lines: Iterable[Line], rows: Rows) -> Allowance:
@@ -81,8 +99,12 @@ def _divide(span: Span, found: Findings, directions: Collection[str] = DIRECTION
         delivered = passed.amounts.get(own, 0.0) - passed.amounts.get(f"out_of_service_{own}", 0.0)
         unseen = min(max(metered - delivered, 0.0), passed.most_estimated * 2)
         unseen = unseen if unseen > laws.TOLERANCE * metered else 0.0
-        for name in span.lines[0].quantities:
-            total = span.amount(direction + name)
+        for name in MAIN_TOTALS:
+            if (
+                not (total := span.amount(direction + name))
+                and name not in span.lines[0].quantities
+            ):
+                continue
             ours = passed.amounts.get(name, 0.0) - passed.amounts.get(f"out_of_service_{name}", 0.0)
             low, high = passed.at_the_rest.get(name, Range())
             ratio = (total - ours) / (metered + settled - delivered) if unseen or settled else 0.0
@@ -185,6 +207,12 @@ def _check_span(
     laws.converted(span)
     laws.bounded(span)
     _divide(span, found)
+    if found.adjusted and found.in_force:
+        recalculated = span
+        if first.settings and found.adjusted.reaches(own):
+            found.adjusted.add_difference(difference := Difference(), own, flow, start, end)
+            recalculated = found.adjusted.recalculated(span, difference)
+        _divide(recalculated, found.in_force)
     found.lines += sum(bool(line.settings) for line in own)
     for due, members in groupby(own, lambda line: line.due):
         hour = list(members)
@@ -250,8 +278,7 @@ def check_lines(
     with np.errstate(all="ignore"):
         for line in lines:
             if line.kind == "settled":
-                for name in (way + total for way in DIRECTIONS for total in line.quantities):
-                    found.add(name, Division(declared=line.amount(name) / ONE))
+                found.add_settlement(line)
                 continue
             while not window or window[-1].next_row < line.next_row + _CONTEXT_ROWS:
                 if (block := next(upcoming, None)) is None:
@@ -313,7 +340,7 @@ def check_period(period: Line, rows: Rows, found: Findings, typed: Collection[st
     if not period.quantities:
         return
     passed = {direction: Passed() for direction in DIRECTIONS}
-    allowance, cuts = _allowance([period], rows), _pieces(period, rows)
+    allowance, cuts, difference = _allowance([period], rows), _pieces(period, rows), Difference()
     with np.errstate(all="ignore"):
         for first, last in pairwise([None, *cuts, None]):
             from_place = 0 if first is None else max(first - _CONTEXT_ROWS, 0)
@@ -332,6 +359,8 @@ def check_period(period: Line, rows: Rows, found: Findings, typed: Collection[st
                 start, end, period.own, has_counter(period)
             ).items():
                 passed[direction].add(piece)
+            if found.adjusted:
+                found.adjusted.add_difference(difference, [period], flow, start, end)
     span = Span([period], passed, allowance.one_count, _pending([period]))
     metered = [direction for direction in DIRECTIONS if direction not in typed]
     if (
@@ -348,6 +377,8 @@ def check_period(period: Line, rows: Rows, found: Findings, typed: Collection[st
         if not typed:
             laws.bounded(span)
     _divide(span, found, metered)
+    if found.adjusted and found.in_force:
+        _divide(found.adjusted.recalculated(span, difference), found.in_force)
     for name in (direction + total for direction in typed for total in period.quantities):
         found.add(name, Division(declared=period.amount(name) / ONE))
     found.lines += 1

@@ -99,6 +99,8 @@ class Conditions:
         self.has_failed |= is_missing
         if given.get("fixed") is not None:
             values = np.where(is_missing, given["fixed"], values)
+        elif given.get("hold") and given.get("is_held_as_signed"):  # under a correction
+            values = np.where(is_missing, self._rows.columns.get(USED + name, np.nan), values)
         elif given.get("hold"):
             values = self._held(name, values)
         for holds, value in self._frozen(name):

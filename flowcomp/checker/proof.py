@@ -5,25 +5,31 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from flowcomp.checker import formulas, laws, sums
+from flowcomp.checker.adjustments import Adjusted
 from flowcomp.checker.changes import Change, changes
 from flowcomp.checker.check import WINDOW_ROWS, Division, Findings, check_lines, check_period
 from flowcomp.checker.evidence import (
     CLOCK_STEP,
     CLOCK_UNSET,
     DIRECTIONS,
-    FORWARD,
     ONE,
     RESTART,
-    REVERSE,
     BreachError,
     Line,
     Rows,
-    SettingsFrom,
     line_of,
     period_of,
+)
+from flowcomp.checker.revisions import (
+    Figures,
+    Revision,
+    all_declared,
+    check_amendment,
+    divisions_in_force,
+    summed_revisions,
 )
 from flowcomp.checker.settings import Settings
 from flowcomp.checker.signatures import SignedRecord
@@ -42,14 +48,7 @@ class Evidence:
     lines: Sequence[str] | None = None  # their bodies. A proof of format 1 has none
     rows: Rows | None = None  # a group has none
     members: Sequence["Checked"] = ()
-
-
-class Figures(NamedTuple):
-    """Of the original, or of a revision."""
-
-    period: Line
-    divisions: dict[str, Division]
-    is_by_its_readings: bool = True  # an audit may find them pruned
+    adjustments: Sequence[Sequence[str]] = ()  # for each of the corrections
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,7 @@ class Checked:
     rows: int = 0
     changes: Sequence[Change] = ()
     members: Sequence["Checked"] = ()
+    adjusted: Adjusted | None = None
 
     @property
     def period(self) -> Line:
@@ -120,8 +120,7 @@ def _before(
 
 
 def _has_the_basis_of(period: Line, settings: Settings) -> bool:
-    ours = sums.terms_of(settings)
-    return all(ours[name] == period.terms[name] for name in sums.BASIS)
+    return sums.basis_of(sums.terms_of(settings)) == sums.basis_of(period.terms)
 
 
 def _lines_cover(period: Line, lines: Sequence[Line], rows: Rows) -> None:
@@ -148,7 +147,9 @@ def _lines_cover(period: Line, lines: Sequence[Line], rows: Rows) -> None:
         raise BreachError("Complete", period.name, "it does not open as its first line does")
 
 
-def _check_by_lines(period: Line, lines: list[Line], rows: Rows, evidence: Evidence) -> Findings:
+def _check_by_lines(
+    period: Line, lines: list[Line], rows: Rows, evidence: Evidence, adjusted: Adjusted | None
+) -> Findings:
     known = {settings.key: settings for _, settings in rows.changes}
     laws.complete(lines, are_all=period.kind != "batch")
     sums.names_its_lines(period, lines)
@@ -169,7 +170,7 @@ def _check_by_lines(period: Line, lines: list[Line], rows: Rows, evidence: Evide
         sums.terms_are_its_settings(line, [known[line.settings]])
         laws.settled_as_entered(line, known[line.settings])
     laws.declared(lines, {str(event.get("settings")) for event in evidence.events})
-    found = Findings()
+    found = Findings.with_corrections(adjusted)
     starts = range(0, len(rows), WINDOW_ROWS // 4)
     blocks = (rows.between(start, start + WINDOW_ROWS // 4) for start in starts)
     check_lines(blocks, lines, found, is_whole=True, has_every_batch=period.kind != "batch")
@@ -178,60 +179,13 @@ def _check_by_lines(period: Line, lines: list[Line], rows: Rows, evidence: Evide
     return found
 
 
-def check_correction(original: Line, correction: Mapping[str, Any], rows: Rows | None) -> Figures:
-    """The revised record follows from the same rows under the corrected settings, or is typed."""
-    adjustment = correction["amendment"]
-    revised = period_of(
-        correction["period"], f"revision {correction['revision']} of {original.name}"
-    )
-    for name in (
-        "kind",
-        "start_ms",
-        "end_ms",
-        "start",
-        "end",
-        "batch",
-        "terms",
-        "basis",
-        "quantities",
-        "balance",
-    ):
-        if revised.body.get(name) != original.body.get(name):
-            raise BreachError("Summed", revised.name, f"its {name} is not the original's")
-    laws.balanced(revised)
-    typed = {FORWARD: adjustment["amount"], REVERSE: adjustment["reverse_amount"]}
-    for direction, (name, wanted) in ((way, given) for way, given in typed.items() if given):
-        if not math.isclose(figure := revised.amount(direction + name) / ONE, wanted, abs_tol=1e-9):
-            raise BreachError(
-                "Bounded", revised.name, f"{name} is {figure}, but {wanted} was typed"
-            )
-    if rows is None:
-        needs_readings = any(adjustment[key] for key in ("values", "composition", "meter_factor"))
-        return Figures(revised, {}, is_by_its_readings=not needs_readings)
-    if not revised.terms:  # release 1 kept none
-        *_, (_, settings) = (
-            one for one in rows.changes if one.place == 0 or one.settings["rules"] == 1
-        )
-        revised = replace(revised, terms=sums.terms_of(settings))
-    corrected = [
-        SettingsFrom(
-            place,
-            one.corrected(adjustment)
-            if not original.terms or _is_corrected(original, one)
-            else one,
-        )
-        for place, one in rows.changes
-    ]
-    found = Findings()
-    check_period(
-        revised, replace(rows, changes=corrected), found, [way for way in DIRECTIONS if typed[way]]
-    )
-    return Figures(revised, found.divisions)
-
-
-def _is_corrected(period: Line, settings: Settings) -> bool:
-    ours = sums.terms_of(settings)
-    return all(ours[name] == period.terms[name] for name in ("fluid", "product", "quantities"))
+def _revisions(evidence: Evidence) -> list[Revision]:
+    for number, one in enumerate(evidence.corrections, 1):
+        named = one.body.get("corrects"), one.body.get("corrected_hash")
+        if one.kind != "correction" or named != (evidence.record.seq, evidence.record.hash):
+            raise BreachError("Signed", f"correction {number}", "it is of another record")
+    pairs = zip(evidence.corrections, evidence.adjustments, strict=True)
+    return [Revision(one.body, texts) for one, texts in pairs]
 
 
 def _check_run(period: Line, evidence: Evidence, rows: Rows) -> Checked:
@@ -244,48 +198,76 @@ def _check_run(period: Line, evidence: Evidence, rows: Rows) -> Checked:
     in_force = _in_force(period, rows)
     sums.terms_are_its_settings(period, [settings for _, settings in in_force], every)
     lines = [line_of(json.loads(body)) for body in evidence.lines or ()]
-    found = _check_by_lines(period, lines, rows, evidence) if evidence.lines is not None else None
+    revisions = _revisions(evidence)
+    if [one.body["revision"] for one in revisions] != list(range(1, len(revisions) + 1)):
+        raise BreachError("Signed", "its revisions", "one of them is missing")
+    revised, adjusted = summed_revisions(period, revisions)
+    amended = [one.body for one in revisions if not one.body.get("correction")]
+    by_its_rows, found = None if amended else adjusted, None
+    if evidence.lines is not None:
+        found = _check_by_lines(period, lines, rows, evidence, by_its_rows)
     begins_later = period.kind == "batch" and any(
         one.start_ms > period.start_ms for one in lines[:1]
     )
+    as_checked = lines
     if found is None or begins_later or laws.may_lack_lines(period, lines):
-        check_period(period, rows, found := Findings())
-    figures = [Figures(period, found.divisions)]
-    for number, correction in enumerate(evidence.corrections, 1):
-        is_its_own = correction.body.get("corrected_hash") == evidence.record.hash
-        if (
-            correction.kind != "correction"
-            or not is_its_own
-            or correction.body["revision"] != number
-        ):
-            what = "it is of another record, or one before it is missing"
-            raise BreachError("Signed", f"correction {number}", what)
-        figures.append(check_correction(period, correction.body, rows))
+        check_period(period, rows, found := Findings.with_corrections(by_its_rows))
+        as_checked = [period]
+    figures = [
+        Figures(period, found.divisions),
+        *(check_amendment(period, one, rows) for one in amended),
+    ]
+    figures += (Figures(one, all_declared(one)) for one in revised)
+    if by_its_rows:
+        by_its_rows.typed_as_entered(as_checked)
+        figures[-1] = Figures(revised[-1], divisions_in_force(revised[-1], found, as_checked))
     told = changes([*_before(period, in_force, rows), *in_force], evidence.events)
     return Checked(
-        evidence.record, evidence.corrections, evidence.events, figures, lines, len(rows), told
+        evidence.record,
+        evidence.corrections,
+        evidence.events,
+        figures,
+        lines,
+        len(rows),
+        told,
+        adjusted=adjusted,
     )
 
 
-def _share_of(member: Checked, taken: Sequence[Line], name: str) -> Division:
+def _share_of(figures: Figures, amount: float, name: str) -> Division:
     """Where a group has only a part of a member's period: the most that can be in that part."""
-    division, own = (
-        member.figures[0].divisions.get(name, Division()),
-        set(map(id, member.lines_or_whole)),
-    )
-    amount = sum(line.amount(name) for line in taken if id(line) in own) / ONE
-    return Division(
-        min(division.estimated, amount), division.could_be_off, min(division.declared, amount)
-    )
+    division = figures.divisions.get(name, Division())
+    estimated, declared = min(division.estimated, amount), min(division.declared, amount)
+    return Division(estimated, division.could_be_off if amount else 0.0, declared)
 
 
-def _has_all_of(member: Checked, taken: Sequence[Line]) -> bool:
-    """Only then does a revision of that period revise the group."""
-    left_out = set(map(id, member.lines_or_whole)) - set(map(id, taken))
-    lines = (line for line in member.lines_or_whole if id(line) in left_out)
-    return not any(
-        line.amount(way + name) for line in lines for way in DIRECTIONS for name in line.quantities
-    )
+def _moved(
+    group: Line, part: Mapping[str, Any], member: Checked, taken: Sequence[Line], name: str
+) -> int:
+    """What a member's revisions add to a group. An old period's count only if it has all of it."""
+    if member.period.body.get("lines"):
+        own = member.adjusted.all if member.adjusted else ()
+        held = (one for one in own if sums.has_line(part.get("lines"), one["line"], one["batch"]))
+        return sum(one["amounts"].get(name, 0) for one in held)
+    is_within = group.start_ms <= member.period.start_ms and member.period.end_ms <= group.end_ms
+    is_taken = any(line is member.period for line in taken) or (is_within and member.adjusted)
+    return member.figures[-1].period.amount(name) - member.period.amount(name) if is_taken else 0
+
+
+def _revised_as_its_members(period: Line, revised: Line, evidence: Evidence) -> Line:
+    """A part of Summed, for a group's last signed revision."""
+    last = _revisions(evidence)[-1].body
+    signed = period_of(last["period"], f"revision {last['revision']} of {period.name}")
+    sums.summed_group(signed)
+    for name in ("kind", "start", "end", "batch", "terms", "basis", "quantities", "opening"):
+        if signed.body[name] != period.body[name]:
+            raise BreachError("Summed", signed.name, f"its {name} is not the original's")
+    for name in (direction + total for direction in DIRECTIONS for total in period.quantities):
+        if signed.amount(name) != revised.amount(name):
+            stated, given = (one.amount(name) / ONE for one in (signed, revised))
+            figures = f"{stated:.12g}, but its runs' give {given:.12g}"
+            raise BreachError("Summed", signed.name, f"{name.replace('_total', '')} is {figures}")
+    return signed
 
 
 def _check_group(period: Line, evidence: Evidence) -> Checked:
@@ -308,14 +290,13 @@ def _check_group(period: Line, evidence: Evidence) -> Checked:
                 amount = (part["closing"].get(name, 0) - part["opening"].get(name, 0)) / ONE
                 found.add(name, Division(amount, math.inf), sign)
                 in_force.add(name, Division(amount, math.inf), sign)
-            for member in proofs if own else ():
-                share = _share_of(member, own or (), name)
-                found.add(name, share, sign)
-                last, is_whole = member.figures[-1], _has_all_of(member, own or ())
-                in_force.add(
-                    name, last.divisions.get(name, Division()) if is_whole else share, sign
-                )
-                if is_whole and (moved := last.period.amount(name) - member.period.amount(name)):
+            for member in proofs:
+                theirs = set(map(id, member.lines_or_whole))
+                taken = sum(line.amount(name) for line in own or () if id(line) in theirs)
+                moved = _moved(period, part, member, own or (), name)
+                found.add(name, _share_of(member.figures[0], taken / ONE, name), sign)
+                in_force.add(name, _share_of(member.figures[-1], (taken + moved) / ONE, name), sign)
+                if moved:
                     revised[name] = revised.get(name, 0) + sign * moved
     told = [
         change._replace(member=member.record.body["run"])
@@ -324,10 +305,22 @@ def _check_group(period: Line, evidence: Evidence) -> Checked:
         if period.start_ms < change.time_ms <= period.end_ms
     ]
     figures = [Figures(period, found.divisions)]
-    if revised != period.closing:
+    if evidence.corrections:
+        signed = _revised_as_its_members(period, replace(period, closing=revised), evidence)
+        figures.append(Figures(signed, in_force.divisions))
+    elif revised != period.closing:
         figures.append(Figures(replace(period, closing=revised), in_force.divisions))
     rows = sum(member.rows for member in evidence.members)
-    return Checked(evidence.record, (), evidence.events, figures, (), rows, told, evidence.members)
+    return Checked(
+        evidence.record,
+        evidence.corrections,
+        evidence.events,
+        figures,
+        (),
+        rows,
+        told,
+        evidence.members,
+    )
 
 
 def check_proof(evidence: Evidence) -> Checked:

@@ -107,7 +107,10 @@ class Settings:
         ours, theirs = self.meter, other.meter
         same_kind = self.flow_kind == other.flow_kind
         same_kind &= (ours["quantity"], ours["base"]) == (theirs["quantity"], theirs["base"])
-        return same_kind and is_one_meter(ours["identity"], theirs["identity"])
+        identity = ours["identity"]
+        if self["rules"] >= 3 and not self.has_counter:  # a rate goes on, wherever it is read from
+            identity = {**theirs["identity"], "serial": identity["serial"]}
+        return same_kind and is_one_meter(identity, theirs["identity"])
 
     def corrected(self, adjustment: Mapping[str, Any]) -> "Settings":
         """A laboratory's figure then replaces a transmitter's too."""

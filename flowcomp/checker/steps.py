@@ -23,6 +23,7 @@ from flowcomp.checker.rows import Worked
 from flowcomp.checker.settings import BASE_VOLUME, MASS, VOLUME, Settings
 from flowcomp.common.dates import HOUR_MS
 from flowcomp.metrology.arrays import Floats, Ints, Mask
+from flowcomp.metrology.liquids.choice import base_that_counts
 
 CEILING_PER_H = {VOLUME: 1e6, BASE_VOLUME: 1e8, MASS: 1e9}  # more than any one meter passes
 _BEYOND_REASON = 5  # times max_flow. Such a rate is not booked
@@ -89,6 +90,7 @@ def _pairs(worked: Worked, is_usable: Mask) -> tuple[Ints, Ints, Ints]:
             is_new_basis[place] |= any(
                 old[key] != new[key] for key in ("timezone", "contract_hour")
             )
+            is_new_basis[place] |= base_conditions_of(old) != base_conditions_of(new)
     usable = np.flatnonzero(is_usable)
     left, right = usable[:-1], usable[1:]
     goes_on = ~_any_between(is_new_meter, left, right)
@@ -99,7 +101,8 @@ def _pairs(worked: Worked, is_usable: Mask) -> tuple[Ints, Ints, Ints]:
 def _basis(settings: Settings) -> tuple[object, ...]:
     """A change of this closes the periods."""
     element = (settings.meter["differential"] or {}).get("element")
-    fluid = settings["fluid"]["name"], standard_of(settings), base_conditions_of(settings)
+    name, base = settings["fluid"]["name"], base_conditions_of(settings)
+    fluid = name, standard_of(settings), base_that_counts(name, base)
     return *fluid, settings.product, element, totals_of(settings)
 
 
@@ -204,10 +207,10 @@ def of_a_counter(worked: Worked, is_counter: Mask, times: Times, allowance: Allo
     largest = np.abs([before, after, step + before, step + after]).max(axis=0)
     from_zero = np.where((new < old)[moves], np.abs(new[moves]), 0.0)  # if it was reset
     open_to = np.where(fits, np.minimum(np.max([np.abs(step), largest, from_zero], 0), most), most)
+    in_doubt_before, _ = _beside(np.where(is_in_line, 0.0, open_to), 0.0, 0.0)
     # The first and the last move of these rows lack a neighbour. They are not sure, and no turn.
     way_before[:1], way_after[-1:] = way[:1], way[-1:]
     is_in_line = (way != 0) & (way == way_before) & (way == way_after)
-    in_doubt_before, _ = _beside(np.where(is_in_line, 0.0, open_to), 0.0, 0.0)
     passages = {}
     for direction, sign in ((FORWARD, 1), (REVERSE, -1)):
         possible = np.maximum(sign * moved, 0)

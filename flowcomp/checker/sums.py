@@ -18,6 +18,7 @@ from flowcomp.checker.evidence import (
 )
 from flowcomp.checker.settings import MAIN_TOTALS, Settings
 from flowcomp.common.dates import HOUR_MS
+from flowcomp.metrology.liquids.choice import base_that_counts
 
 # The least and the most, under any zone's rules.
 LENGTH_H = {
@@ -146,7 +147,14 @@ def terms_of(settings: Settings) -> dict[str, Any]:
     }
 
 
-BASIS = ("fluid", "standard", "base_conditions", "flow_kind", "quantities", "product")
+def basis_of(terms: Mapping[str, Any]) -> list[Any]:
+    """What all the lines of a period share."""
+    names = ("fluid", "standard", "flow_kind", "quantities", "product")
+    return [*map(terms.get, names), base_of(terms)]
+
+
+def base_of(terms: Mapping[str, Any]) -> str:
+    return base_that_counts(terms["fluid"], terms["base_conditions"])
 
 
 def terms_are_its_settings(
@@ -165,7 +173,7 @@ def terms_are_its_settings(
                 for n in wrong
             ]
         )
-        if wrong and wrong[0] in BASIS and settings in in_force:
+        if settings in in_force and basis_of(ours) != basis_of(line.terms):
             raise BreachError("Summed", line.name, differences[-1][0])
     if closest := min(differences, key=len):
         raise BreachError("Summed", line.name, closest[0])
@@ -212,6 +220,9 @@ def lines_of_a_part(
             return None
         raise BreachError("Summed", group.name, f"{name} is no sum of that run's lines")
     found = lines[starts[-1] : ends[0] + 1]
-    if any(line.terms["base_conditions"] != group.terms["base_conditions"] for line in found):
+    if any(
+        base_of(line.terms) != base_that_counts(line.terms["fluid"], group.terms["base_conditions"])
+        for line in found
+    ):
         raise BreachError("Summed", group.name, f"{name} has other base conditions")
     return found

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import combinations, count
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from flowcomp.config.advice import advice
 from flowcomp.config.document import ConfigError
 from flowcomp.config.loader import Config, RunConfig, load_config
 from flowcomp.daemon import POLL_SHARE
-from flowcomp.errors import JobError
+from flowcomp.errors import InputError, JobError
 from flowcomp.field.bus import BusPoller, make_pollers
 from flowcomp.field.decode import Reading
 from flowcomp.field.device import WAITING
@@ -27,6 +28,8 @@ from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.inputs.validation import Inputs
 from flowcomp.metering.status import describe
 from flowcomp.metrology.units import Quantity
+from flowcomp.station.closings import what_closes
+from flowcomp.store.reader import read_log
 
 _PASSES = 3  # a timeout ends a device's pass, so its other blocks need another
 _PATIENCE_S = 10.0  # for the master to learn a device's habits
@@ -133,6 +136,13 @@ def _run_status(run: RunConfig, readings: dict[str, dict[str, Reading]]) -> str:
     return describe(int(inputs.status[0]))
 
 
+def _closings(config: Config) -> list[str]:
+    """None where there is no log yet, or this user may not read it."""
+    with suppress(InputError, JobError, OSError), read_log(config.log_path) as log:
+        return what_closes(log.runs(), config)
+    return []
+
+
 @click.command("check")
 @config_argument
 @click.option("--poll", is_flag=True, help="Also read every point once, and show the request plan.")
@@ -149,6 +159,8 @@ def command(config_path: Path, poll: bool) -> None:
     click.echo(f"{config_path} is valid: {', '.join(counts)}, fingerprint {config.fingerprint}")
     for line in advice(config):
         note(f"note: {line}")
+    for line in _closings(config):
+        click.echo(f"with this file, {line}")
     if poll:
         began_s = time.monotonic()
         planned, polled = asyncio.run(_poll(config))

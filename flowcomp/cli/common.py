@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,9 @@ from typing import Any, TextIO, TypeVar
 
 import click
 
-from flowcomp.common import dates
 from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.errors import InputError
+from flowcomp.metering.periods.calendar import Calendar
 from flowcomp.metrology.arrays import STANDARD_ATMOSPHERE_MPA
 from flowcomp.metrology.units import PRESSURES, Kind, parse_quantity
 from flowcomp.output.files import aligned, without_nan
@@ -28,7 +29,7 @@ from_option = click.option(
     "--from",
     "since",
     metavar="T",
-    help="From this time, such as 2026-03-01T08:00, in the station's zone.",
+    help="From this time, in the station's zone: 2026-03-01T08:00, 2026-12, yesterday.",
 )
 to_option = click.option(
     "--to", "until", metavar="T", help="Up to this time, and not including it."
@@ -53,10 +54,14 @@ class QuantityType(click.ParamType):  # type: ignore[type-arg]
         return quantity.expressed_as(self._kind, STANDARD_ATMOSPHERE_MPA)
 
 
-def time_span(since: str | None, until: str | None, zone: str) -> tuple[int, int]:
+def now_ms() -> int:
+    return round(time.time() * 1000)
+
+
+def time_span(since: str | None, until: str | None, calendar: Calendar | None) -> tuple[int, int]:
     def read(option: str, text: str) -> int:
         try:
-            return dates.parse_time(text, zone)
+            return (calendar or Calendar("UTC", 0)).time_of(text, now_ms())
         except InputError as error:
             raise InputError(f"{option}: {error}") from None
 

@@ -3,7 +3,7 @@
 import json
 import socket
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -11,7 +11,7 @@ from flowcomp.config.loader import log_path_in
 from flowcomp.errors import InputError, JobError
 from flowcomp.store.side_socket import MAX_REQUEST_BYTES, address_of, socket_path
 
-_ANSWER_S = 3600.0  # a long batch takes a while to recompute
+_ANSWER_S = 3600.0  # a month takes a while to recalculate
 _UNKNOWN = "the daemon gave no answer; see 'flowcomp report --events' before you try again"
 
 
@@ -38,15 +38,21 @@ def _ask(path: Path, request: bytes) -> Any:
             raise JobError(_UNKNOWN) from None
 
 
-def tell_the_daemon(
-    config_path: Path, what: str, run: str = "", text: str = "", by: str = "", reason: str = ""
-) -> None:
-    log = log_path_in(config_path)
-    fields = {"run": run, "what": what, "text": text, "by": by, "reason": reason}
-    request = json.dumps(fields).encode() + b"\n"
-    if len(request) > MAX_REQUEST_BYTES:
+class Request(NamedTuple):
+    what: str
+    run: str = ""
+    text: str = ""
+    by: str = ""
+    reason: str = ""
+
+
+def ask_the_daemon(config_path: Path, request: Request, **more: object) -> dict[str, Any]:
+    """Prints its answer's lines, and returns all of it."""
+    log, line = log_path_in(config_path), json.dumps(request._asdict() | more).encode() + b"\n"
+    if len(line) > MAX_REQUEST_BYTES:
         raise InputError(f"the entry is longer than {MAX_REQUEST_BYTES} bytes; shorten it")
-    answer = _ask(socket_path(log), request)
+    answer: dict[str, Any] = _ask(socket_path(log), line)
     if "error" in answer:
         raise (InputError if answer["status"] == 2 else JobError)(answer["error"])
     click.echo("\n".join(answer["lines"]))
+    return answer

@@ -1,12 +1,32 @@
 """`flowcomp enter`."""
 
+import sys
 from pathlib import Path
 
 import click
 
 from flowcomp.cli.common import config_argument
-from flowcomp.cli.daemon_socket import tell_the_daemon
-from flowcomp.errors import InputError
+from flowcomp.cli.daemon_socket import Request, ask_the_daemon
+from flowcomp.errors import InputError, JobError
+
+_CORRECTING = ("recalculate", "correct", "withdraw")
+
+
+def _correct_at_a_terminal(config_path: Path, request: Request) -> None:
+    """It shows the effect, and asks about typed amounts and about a large change."""
+    shown = ask_the_daemon(config_path, request, dry_run=True)
+    withdrawn = [
+        f"withdraw={number} "
+        for number in shown.get("typed_before", ())
+        if click.confirm(f"Withdraw correction {number}, with what it typed?", default=None)
+    ]
+    if withdrawn:
+        request = request._replace(text="".join(withdrawn) + request.text)
+        shown = ask_the_daemon(config_path, request, dry_run=True)
+    if shown.get("is_large") and not click.confirm("That is a change of over 2 %. Store it?"):
+        raise JobError("nothing was stored")
+    if "changes" in shown:
+        ask_the_daemon(config_path, request, shown=shown["changes"])
 
 
 @click.command("enter", context_settings={"ignore_unknown_options": True})  # as in '-5 m3'
@@ -18,8 +38,21 @@ from flowcomp.errors import InputError
 @click.option(
     "--reason", metavar="TEXT", default="", help="Required to settle, correct or maintain."
 )
+@click.option("--from", "since", metavar="T", help="The time to recalculate, from here.")
+@click.option("--to", "until", metavar="T", help="Up to here; or 'now'.")
+@click.option("--dry-run", is_flag=True, help="Show the effect, and store nothing.")
+@click.option("--yes", is_flag=True, help="Ask nothing, as when it is run by a script.")
 def command(
-    config_path: Path, run: str, what: str, words: tuple[str, ...], by: str, reason: str
+    config_path: Path,
+    run: str,
+    what: str,
+    words: tuple[str, ...],
+    by: str,
+    reason: str,
+    since: str | None,
+    until: str | None,
+    dry_run: bool,
+    yes: bool,
 ) -> None:
     """Make an operator's entry, to the daemon that runs CONFIG.
 
@@ -31,6 +64,7 @@ def command(
       sediment-and-water 0.25 %    by volume
       composition CH4=96.5,C2=2,N2=1.5
       calorific-value 38.4 MJ/m3
+      meter-factor 1.0012  |  meter-factor 1.002 at 50 m3/h, 0.999 at 200 m3/h
       plate 101.6 mm               an orifice's new bore
       freeze pressure for 30 min  |  freeze pressure at 2 MPa(g) for 1 h
       unfreeze pressure
@@ -38,13 +72,31 @@ def command(
       acknowledge  |  acknowledge ALARM
       unresolved                   lists the open cases, and changes nothing
       settle 3 accept  |  settle 3 reject  |  settle 3 12.5 m3
+      recalculate --from T --to T FIGURE=VALUE ...
+          with =, += or *=. A FIGURE is temperature, pressure, atmosphere,
+          density, sample, water, salts, sediment, sediment_and_water,
+          calorific_value, meter_factor, k_factor or, last, composition
       correct batch 7 FIGURE=VALUE ...  |  correct day 2026-03-01 ...
-          a FIGURE is sample, water, salts, sediment, sediment_and_water,
-          calorific_value, meter_factor or, last, composition; or the period's
-          true volume, base_volume, mass, net_mass, net_base_volume, energy or
-          reverse_...
+          the same over one closed period. It also takes its true volume,
+          base_volume, mass, net_mass, net_base_volume, energy or reverse_...
+      corrections                  lists them, and changes nothing
+      withdraw 3                   undoes correction 3
+
+    A laboratory's value may state its uncertainty: water 0.3 % ± 0.05 %.
     """
     for word in (run, what, *words):
         if word.startswith("--"):
-            raise InputError(f"there is no option {word}; there are --by and --reason")
-    tell_the_daemon(config_path, what, run, " ".join(words).strip(), by, reason)
+            raise InputError(f"there is no option {word}; 'flowcomp enter --help' lists them")
+    if (since or until) and what != "recalculate":
+        raise InputError("--from and --to are for 'recalculate'")
+    times = [f"{key}={text}" for key, text in (("from", since), ("to", until)) if text]
+    if times and words and "=" not in "".join(words[:2]):
+        raise InputError(f"'{words[0]}' needs its value, as in temperature+=3 degC")
+    request = Request(what, run, " ".join((*times, *words)).strip(), by, reason)
+    if dry_run:
+        ask_the_daemon(config_path, request, dry_run=True)
+        click.echo("nothing is stored, as this is a dry run")
+    elif what in _CORRECTING and by and reason and sys.stdin.isatty() and not yes:
+        _correct_at_a_terminal(config_path, request)
+    else:
+        ask_the_daemon(config_path, request)

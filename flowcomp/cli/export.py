@@ -26,7 +26,9 @@ def command(
     """Print the logged results as CSV, one run after another."""
     with read_log(db) as log, open_output(output, [db]) as file:
         runs = log.runs_named(run_name)
-        from_ms, to_ms = common.time_span(since, until, runs[0].spec.timezone if runs else "UTC")
+        from_ms, to_ms = common.time_span(
+            since, until, runs[0].spec.terms.calendar if runs else None
+        )
         specs = {hash: log.spec(hash) for run in runs for hash in log.settings_used(run.id)}
         writer = RowWriter(file, specs.values())
         rows = sum(log.extent(run.id, from_ms, to_ms).rows for run in runs)

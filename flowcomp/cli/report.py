@@ -1,14 +1,15 @@
 """`flowcomp report`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import click
 
 from flowcomp.cli import common
 from flowcomp.common import dates
-from flowcomp.errors import InputError
+from flowcomp.errors import InputError, suggest
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.ledger.revisions import Listed
 from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.results import (
@@ -17,27 +18,28 @@ from flowcomp.metering.results import (
 from flowcomp.metrology.shown_units import PRESETS
 from flowcomp.output import document, periods
 from flowcomp.output import ledger as ledger_output
-from flowcomp.output.events import describe_event
+from flowcomp.output.events import EVENT_NAMES, describe_event
 from flowcomp.output.files import csv_cell, csv_line, open_output
 from flowcomp.output.ledger import ListedLine
 from flowcomp.output.period_table import missing_amounts, write_table
 from flowcomp.output.template import render
 from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.listing import (
-    SettingChanges,
-    closed_periods,
-    ledger_lines,
-    ledger_notes,
-    open_periods,
-    units_of,
-)
-from flowcomp.store.reader import LogReader, read_log
+from flowcomp.store.ledger_listing import adjustments_between, ledger_lines, ledger_notes
+from flowcomp.store.listing import closed_periods, open_periods, units_of
+from flowcomp.store.reader import Event, LogReader, read_log
+from flowcomp.store.setting_changes import SettingChanges
 
 
-def _write_table(file: TextIO, listed: list[Listed], units: dict[str, str]) -> None:
-    kept = {name for one in listed for name in one.period.quantities}
-    write_table(file, common.tracked("laying out", listed), kept, units)
+class _Ledger(NamedTuple):
+    run: str
+    lines: list[ListedLine]
+    adjustments: list[Adjustment]
+
+
+def _write_table(file: TextIO, listed: list[Listed], units: dict[str, str], original: bool) -> None:
+    kept = {name for one in listed for name in one.in_force.quantities}
+    write_table(file, common.tracked("laying out", listed), kept, units, original)
     if any(one.period.amount(reverse(name)) for one in listed for name in one.period.quantities):
         common.note("note: this is forward flow; the CSV and the tickets have the reverse flow too")
 
@@ -46,8 +48,23 @@ def _units(log: LogReader, preset: str | None) -> dict[str, str]:
     return PRESETS[preset] if preset else units_of(log)
 
 
+def _events(
+    log: LogReader, span: tuple[int, int], run: str | None, kinds: Sequence[str], by: str | None
+) -> Iterator[Event]:
+    """A run's come with the station's own. The kind `alarm` has `alarm_cleared` too."""
+    kinds = [kind.replace("-", "_") for text in kinds for kind in text.split(",")]
+    for kind in kinds:
+        if not any(f"_{kind}_" in f"_{name}_" for name in EVENT_NAMES):
+            raise InputError(f"--kind: there is no event '{kind}'; {suggest(kind, EVENT_NAMES)}")
+    for event in log.events(*span):
+        is_of_the_kind = not kinds or any(f"_{kind}_" in f"_{event.name}_" for kind in kinds)
+        is_theirs = by is None or str(event.details.get("by", "")).casefold() == by.casefold()
+        if is_of_the_kind and is_theirs and (run is None or event.run in (run, "")):
+            yield event
+
+
 def _write_events(
-    file: TextIO, log: LogReader, run: str | None, span: tuple[int, int], zone: str, form: str
+    file: TextIO, log: LogReader, events: Iterable[Event], zone: str, form: str
 ) -> None:
     header = ("record", "time", "run", "event", "details")
     rows = [
@@ -58,8 +75,7 @@ def _write_events(
             e.name,
             describe_event(e.name, e.details),
         )
-        for e in log.events(*span)
-        if run is None or e.run in (run, "")
+        for e in events
     ]
     log.let_go()
     if form == "csv":
@@ -72,7 +88,7 @@ def _write_events(
 
 def _ledger_lines(
     log: LogReader, runs: list[StoredRun], span: tuple[int, int], batch: int | None, with_open: bool
-) -> Iterator[tuple[str, Iterator[ListedLine]]]:
+) -> Iterator[_Ledger]:
     """By run. A group has none: it is the sum of its members'."""
     if runs and all(run.spec.group for run in runs):
         members = ", ".join(member.name for member in runs[0].spec.terms.members)
@@ -81,19 +97,21 @@ def _ledger_lines(
         for lack in ledger_notes(log, run, *span):
             common.note(f"warning: {run.name}: {lack}")
         listed = ledger_lines(log, run, *span, with_open)
-        yield run.name, (one for one in listed if batch in (None, one.line.heading.batch))
+        lines = [one for one in listed if batch in (None, one.line.heading.batch)]
+        numbers = {one.line.number for one in lines}
+        adjustments = [one for one in adjustments_between(log, run, *span) if one.line in numbers]
+        yield _Ledger(run.name, lines, adjustments)
 
 
-def _ledger_text(
-    lines: Iterator[tuple[str, Iterator[ListedLine]]], units: dict[str, str] | None
-) -> list[str]:
+def _ledger_text(lines: Iterator[_Ledger], units: dict[str, str] | None) -> list[str]:
     """With no units, as CSV."""
     text: list[str] = []
-    for run, listed in lines:
+    for run, listed, adjustments in lines:
         if units is None:
             text += (ledger_output.csv_row(run, one) for one in listed)
+            text += ledger_output.adjustment_rows(run, listed, adjustments)
         else:
-            text += (f"{row}\n" for row in ledger_output.tables(run, list(listed), units))
+            text += (f"{row}\n" for row in ledger_output.tables(run, listed, adjustments, units))
     if not text:
         common.note("no line lies in that span; in CSV, --open adds those that are not stored yet")
     return text if units is not None else [ledger_output.csv_header(), *text]
@@ -103,6 +121,9 @@ def _ledger_text(
 @common.log_argument
 @click.option("--period", "kind", type=click.Choice(KINDS), default="hour", show_default=True)
 @click.option("--events", is_flag=True, help="List the event log instead.")
+@click.option("--kind", "event_kinds", metavar="EVENT", multiple=True, help="Only such events.")
+@click.option("--by", metavar="NAME", help="Only the events of this author.")
+@click.option("--original", is_flag=True, help="Each period as first closed, then its revisions.")
 @click.option("--ledger", is_flag=True, help="List the lines that the periods are sums of.")
 @click.option("--open", "with_open", is_flag=True, help="In CSV and HTML, add the open period too.")
 @click.option(
@@ -124,6 +145,9 @@ def command(
     db: Path,
     kind: str,
     events: bool,
+    event_kinds: tuple[str, ...],
+    by: str | None,
+    original: bool,
     ledger: bool,
     with_open: bool,
     form: str | None,
@@ -144,14 +168,18 @@ def command(
         raise InputError(
             "--ledger is listed as text or CSV; leave out --events, --template or html"
         )
+    if (event_kinds or by) and not events:
+        raise InputError("--kind and --by choose among events; add --events")
     if number and (events or (kind != "batch" and not ledger)):
         raise InputError("--number picks a batch; add --period batch")
     with read_log(db) as log, open_output(output, [db, *filter(None, [template])]) as file:
         runs = log.runs_named(run_name)
         zone = runs[0].spec.timezone if runs else "UTC"
-        from_ms, to_ms = span = common.time_span(since, until, zone)
+        from_ms, to_ms = span = common.time_span(
+            since, until, runs[0].spec.terms.calendar if runs else None
+        )
         if events:
-            _write_events(file, log, run_name, span, zone, form)
+            _write_events(file, log, _events(log, span, run_name, event_kinds, by), zone, form)
             return
         if ledger:
             lines = _ledger_lines(log, runs, span, number, with_open or form == "text")
@@ -174,13 +202,11 @@ def command(
         log.let_go()
         nothing = f"no {kind} has closed in that span; --open adds the present one"
         if form == "text":
-            _write_table(file, listed, units)
+            _write_table(file, listed, units, original)
         elif form == "csv":
             periods.write_header(file)
             for one in common.tracked("writing", listed, common.leaves_the_terminal_free(output)):
-                periods.write_period(
-                    file, one.period, one.run, one.zone, revision=one.last_revision
-                )
+                periods.write_listed(file, one)
             if not listed:
                 common.note(nothing)
         elif listed:
@@ -188,7 +214,9 @@ def command(
             file.write(
                 render(
                     f"{name}: {kind} tickets",
-                    tickets(name, common.tracked("laying out", listed), units, changes_in),
+                    tickets(
+                        name, common.tracked("laying out", listed), units, changes_in, original
+                    ),
                     template,
                 )
             )

@@ -26,7 +26,7 @@ from flowcomp.output.files import aligned, open_output
 from flowcomp.output.template import render
 from flowcomp.output.ticket import NOT_STATED, tickets
 from flowcomp.store import encoding
-from flowcomp.store.listing import revision_of
+from flowcomp.store.revised_periods import numbered, stored_revisions
 
 _LISTED_EVENTS = 40
 
@@ -39,19 +39,19 @@ def _fingerprint(text: str) -> str:
 
 
 def _revisions(proof: Checked) -> list[Revision]:
-    own = [
-        revision_of(one.seq, one.hash, encoding.read_revision(json.dumps(one.body)))
-        for one in proof.corrections
-    ]
-    of_members = []
+    zone, of_members = proof.period.terms["timezone"], []
     for member in proof.members:
         before = _period(member)
-        for revision in _revisions(member):
-            of_members.append(Corrected(member.record.run, before, revision))
-            before = revision.period
-    return own or group_revisions(
-        _period(proof), sorted(of_members, key=lambda one: one.revision.record)
+        for one, revision in zip(member.corrections, _revisions(member), strict=True):
+            if not one.body.get("correction"):  # release 2 signed none for a group
+                of_members.append(Corrected(member.record.run, before, revision))
+                before = revision.period
+    of_members.sort(key=lambda one: one.revision.record or (0, ""))
+    own = (
+        (one.seq, one.hash, encoding.read_revision(json.dumps(one.body)))
+        for one in proof.corrections
     )
+    return numbered(*group_revisions(_period(proof), of_members), *stored_revisions(own, zone))
 
 
 def _period(proof: Checked) -> Period:
@@ -96,7 +96,7 @@ def _lines(t: dict[str, Any]) -> Iterator[str]:
 
 
 def _details(proof: Checked, own: list[dict[str, Any]], is_pinned: bool) -> Iterator[str]:
-    yield from (line for one in own for line in _lines(one))
+    yield from (line for last in own for one in (*last["earlier"], last) for line in _lines(one))
     if len(proof.events) > _LISTED_EVENTS:
         yield f"{len(proof.events)} event(s), the last {_LISTED_EVENTS}"
     else:
@@ -105,7 +105,11 @@ def _details(proof: Checked, own: list[dict[str, Any]], is_pinned: bool) -> Iter
         time = dates.iso(event["time_ms"], proof.period.terms["timezone"])
         yield f"  {time} {describe_public_event(dict(event))}"
     figures = "these figures"
-    if any(one.declared for _, divisions, _ in proof.figures for one in divisions.values()):
+    if any(
+        one.declared
+        for _, divisions, _ in (proof.figures[0], proof.figures[-1])
+        for one in divisions.values()
+    ):
         figures = "those of these figures that no person has declared"
     checked = ["its signature holds", f"its {proof.rows} rows of readings give {figures}"]
     if proof.period.body.get("balance"):
@@ -130,7 +134,9 @@ def _report(path: Path, keys: set[str], units: dict[str, str] | None) -> _Report
         own = _tickets(proof, verdict.units_of(proof, units))
         summary = [
             f"SOUND: {verdict.title(proof)}, in {verdict.quoted(path)}",
-            *verdict.summary(proof, units),
+            *verdict.summary(
+                proof, units, own[0]["revision"]["changes"] if own[0]["revision"] else ()
+            ),
         ]
         headline = f"SOUND: {verdict.quoted(path)}: {verdict.headline(proof, units)}"
         return _Report(proof, headline, summary, list(_details(proof, own, bool(keys))), own)

@@ -40,7 +40,8 @@ def parse_time(text: str, zone: str) -> int:
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(
-            f"'{text}' is not a time; write 2026-03-01, 2026-03-01T08:00 or 2026-03-01T08:00+03:00"
+            f"'{text}' is not a time; write 2026-03-01, 2026-03-01T08:00, 2026-03-01T08:00+03:00, "
+            "2026-12 or yesterday"
         ) from None
     return to_ms(moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone)))
 

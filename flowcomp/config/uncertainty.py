@@ -39,7 +39,7 @@ class MethodUncertainty(Section):
     edge_and_roughness: Percent | None = option("Of Kп and Kш together", None)
 
 
-def _difference(size: float, unit_text: str, kind: Kind) -> float:
+def difference_in(size: float, unit_text: str, kind: Kind) -> float:
     """In the working unit. A difference of pressures is neither gauge nor absolute."""
     unit = unit_like(unit_text, kind) if is_bare_pressure(unit_text) else find_unit(unit_text)
     if kind in COUNTERS:
@@ -66,7 +66,7 @@ def parse_uncertainty(text: str, kind: Kind) -> Margin:
         number, is_percent, of_what, unit = match.groups("")
         size, of_what = float(number), of_what.strip()
         if not is_percent:
-            absolute += _difference(size, unit, kind)
+            absolute += difference_in(size, unit, kind)
         elif of_what.lower() in ("reading", "rate", "value") or (
             not of_what and kind != Kind.PERCENTAGE
         ):
@@ -79,10 +79,10 @@ def parse_uncertainty(text: str, kind: Kind) -> Margin:
             absolute += size
         elif span := _SPAN.fullmatch(of_what):
             low, low_unit, high, high_unit = span.groups()
-            if low_unit and _difference(1, low_unit, kind) != _difference(1, high_unit, kind):
+            if low_unit and difference_in(1, low_unit, kind) != difference_in(1, high_unit, kind):
                 raise InputError(f"give both ends of '{of_what}' in one unit")
             width = abs(float(high) - float(low or 0))
-            absolute += size / 100 * _difference(width, high_unit, kind)
+            absolute += size / 100 * difference_in(width, high_unit, kind)
         else:
             raise InputError(f"say how wide the span is, as in '{size:g} % of 10 MPa'")
     return Margin(absolute, relative)

@@ -111,7 +111,7 @@ def _total(
     added = ExactColumns(steps.totals)
     if detailed:
         late = [(row, one.amounts) for row, stretches in steps.late.items() for one in stretches]
-        late += [(0, one.amounts) for one in steps.settled.values()]
+        late += [(0, one.booked.amounts) for one in steps.settled]
         converted.values.update(added.running(before.totals, spec.quantities, late))
     keeper = replace(closing.keeper(spec.terms), ends_at_once=ends_at_once)
     keeper.store_ended_lines()

@@ -63,8 +63,16 @@ def _of_period(run: str, topic: str, period: Period, fields: dict[str, Any]) -> 
 def _of_correction(
     log: LogReader, seq: int, hash: str, record: Record, kinds: Collection[str]
 ) -> Iterator[Message]:
-    """For its run, and for each group that it revises."""
-    period, runs = encoding.read_revision(record.body).period, log.runs()
+    """One of release 2's is sent for its run, and for each group that it revises."""
+    revision = encoding.read_revision(record.body)
+    period = revision.period
+    if revision.correction:
+        fields = {"record": seq, "hash": hash, "corrects": revision.corrects}
+        fields |= {"revision": revision.revision, "by": revision.by, "reason": revision.reason}
+        if period.kind in kinds:
+            yield _of_period(json.loads(record.body)["run"], "correction", period, fields)
+        return
+    runs = log.runs()
     span = (
         EARLIEST_MS if period.kind == "batch" else period.start_ms - 2 * DAY_MS,
         period.end_ms + 1,
@@ -73,7 +81,9 @@ def _of_correction(
         run for run in runs if period.kind in kinds and (run.id == record.run or run.spec.group)
     ):
         for listed in closed_periods(log, run, period.kind, *span):
-            for one in (one for one in listed.revisions if one.record[0] == seq and listed.record):
+            for one in (
+                one for one in listed.revisions if one.record == (seq, hash) and listed.record
+            ):
                 fields = {"record": seq, "hash": hash, "corrects": (listed.record or (0,))[0]}
                 fields |= {"revision": one.number, "by": one.by, "reason": one.reason}
                 yield _of_period(run.name, "correction", one.period, fields)

@@ -1,8 +1,51 @@
 """Corrections in words, and what one does to each period."""
 
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from flowcomp.common import dates
 from flowcomp.metering.inputs.validation import Margin
+from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.adjustment import TYPED
+from flowcomp.metering.ledger.correction import (
+    ATMOSPHERE,
+    COMPOSITION,
+    K_FACTOR,
+    SAMPLE,
+    Change,
+    Correction,
+)
+from flowcomp.metering.periods.record import Period
+from flowcomp.metering.results import (
+    BASE_VOLUME,
+    BY_NAME,
+    ENERGY,
+    MASS,
+    NET_BASE_VOLUME,
+    NET_MASS,
+    VOLUME,
+    amount_name,
+    reverse,
+)
 from flowcomp.metering.settings.run_settings import Curve
 from flowcomp.metrology.units import Kind
+from flowcomp.output.display import Display
+from flowcomp.output.events import as_named
+from flowcomp.output.files import aligned
+
+_BY_RANK = (NET_MASS, ENERGY, MASS, NET_BASE_VOLUME, BASE_VOLUME, VOLUME)
+_NOTICEABLE = 0.0005  # a difference that a ticket would show
+
+
+class Effect(NamedTuple):
+    """Of one correction, on one period of a run or a group."""
+
+    run: str
+    record: int  # 0 while it is open
+    revision: int
+    before: Period
+    after: Period
 
 
 def describe_curve(curve: Curve) -> str:
@@ -17,3 +60,138 @@ def describe_margin(margin: Margin, kind: Kind) -> str:
     if margin.relative:
         parts.append(f"{100 * margin.relative:.9g} % of the value")
     return f"± {' + '.join(parts) or 0}"
+
+
+def describe_change(change: Change) -> str:
+    name = "K-factor" if change.name == K_FACTOR else change.name.replace("_", " ")
+    unit = "MPa(a)" if change.name == ATMOSPHERE else change.kind.value if change.kind else ""
+    if change.name == COMPOSITION:
+        shares = (change.shares or {}).items()
+        return f"{name} {', '.join(f'{part} {share:.6g}' for part, share in shares)}"
+    if change.curve:
+        return f"{name} {describe_curve(change.curve)}"
+    if change.how == "*=":
+        return f"{name} × {change.value:.12g}"
+    if change.how == "+=":
+        sign, unit = "+" if change.value >= 0 else "−", unit.partition("(")[0]
+        return f"{name} {sign} {abs(change.value):.12g} {unit}".strip()
+    text = f"{name} {change.value:.12g} {unit}".strip()
+    if change.name == SAMPLE:
+        text += f" kg/m3 at {change.sample_C:.12g} degC"
+    if change.uncertainty:
+        text += f" {describe_margin(change.uncertainty, change.kind or Kind.DENSITY)}"
+    return text
+
+
+def describe_correction(correction: Correction) -> list[str]:
+    found = [f"correction {number} withdrawn" for number in correction.withdraws]
+    found += map(describe_change, correction.changes)
+    for name, wanted in correction.typed.items():
+        found.append(
+            f"{BY_NAME[name].label.lower()} adjusted to {wanted:.12g} {BY_NAME[name].unit}"
+        )
+    return found
+
+
+def describe_time(correction: Correction, zone: str) -> str:
+    start, end = (dates.iso(time_ms, zone) for time_ms in (correction.from_ms, correction.to_ms))
+    if correction.period == "batch":
+        return f"of batch {correction.batch}"
+    return (
+        f"of the {correction.period} from {start}"
+        if correction.period
+        else f"from {start} to {end}"
+    )
+
+
+def listing(corrections: Sequence[Correction], zone: str) -> list[str]:
+    withdrawn = {number: one.number for one in corrections for number in one.withdraws}
+    lines = []
+    for one in corrections:
+        state = f"withdrawn by {withdrawn[one.number]}" if one.number in withdrawn else "in force"
+        made = dates.iso(one.made_ms // 1000 * 1000, zone)
+        lines += [
+            f"correction {one.number}, {describe_time(one, zone)}: {state}",
+            f"  {'; '.join(describe_correction(one))}{', by means' if one.is_by_means else ''}",
+            f"  by {as_named(one.by)} at {made}: {as_named(one.reason)}",
+        ]
+    return lines or ["the run has no corrections"]
+
+
+def _totals_of(period: Period) -> list[str]:
+    return [way(name) for way in (str, reverse) for name in period.quantities]
+
+
+def amounts(periods: Sequence[Period]) -> dict[str, object]:
+    """Their sum, by the names of the CSV's columns."""
+    names = dict.fromkeys(name for period in periods for name in _totals_of(period))
+    return {
+        amount_name(name): totals.to_text(sum(period.amount(name) for period in periods), 3)
+        for name in names
+    }
+
+
+def _change_pct(effect: Effect, name: str) -> float:
+    old, new = (totals.to_float(period.amount(name)) for period in (effect.before, effect.after))
+    if abs(new - old) < _NOTICEABLE:
+        return 0.0
+    return 100 * (new - old) / abs(old) if old else math.inf
+
+
+def largest_change_pct(effect: Effect) -> float:
+    return max((abs(_change_pct(effect, name)) for name in _totals_of(effect.after)), default=0.0)
+
+
+def describe_percent(percent: float) -> str:
+    return f"{percent:.3g} %" if percent < 1000 else "more than all that it was"
+
+
+def what_is_lost(effects: Sequence[Effect]) -> Iterator[str]:
+    if any(
+        one.before.uncertainties.keys() - one.after.uncertainties.keys()
+        and not one.after.sums.get(TYPED)
+        for one in effects
+    ):
+        yield (
+            "an uncertainty is no longer known, as that value has none; give it with ±, "
+            "or set laboratory_uncertainty"
+        )
+
+
+def _headline(effects: Sequence[Effect]) -> str | None:
+    """The total that moves most. Of those that move alike, the one that money is paid on."""
+    names = [way(name) for way in (str, reverse) for name in _BY_RANK]
+    moves = {
+        name: max(
+            (abs(_change_pct(one, name)) for one in effects if name in _totals_of(one.after)),
+            default=0.0,
+        )
+        for name in names
+    }
+    most = max(moves.values())
+    return next(name for name in names if moves[name] >= most / 2) if most else None
+
+
+def effect_table(effects: Sequence[Effect], zone: str, units: dict[str, str]) -> list[str]:
+    """Old, new and difference for each period, in the total that moves most."""
+    if not effects or (name := _headline(effects)) is None:
+        return []
+    display = Display.for_period(units, effects[0].after)
+    rows = [["run", "period", "from", "old", "new", "difference", "%"]]
+    for effect in effects:
+        period, total = effect.after, name
+        if name not in _totals_of(period):  # a group may keep fewer totals than its runs
+            continue
+        old, new = (display.period(one).amount(total) for one in (effect.before, period))
+        percent = _change_pct(effect, total)
+        rows.append(
+            [
+                effect.run,
+                f"{period.kind} {period.batch or ''}".strip()
+                + ("" if effect.record else " (open)"),
+                f"{dates.local(period.start_ms, zone):%Y-%m-%d %H:%M}",
+                *(totals.to_text(amount, 3) for amount in (old, new, new - old)),
+                f"{percent:+.3f}" if math.isfinite(percent) else "",
+            ]
+        )
+    return [f"{display.label(name)}, by period:", *aligned(rows, range(3, 7))]

@@ -61,6 +61,7 @@ _SENTENCES = {
     "records_lost": "{count} events and archives did not fit in memory while the disk was failing",
     "samples_pruned": "old samples were removed",
 }
+EVENT_NAMES = tuple(_SENTENCES)
 # Its alarms don't carry their meaning, and these two have changed since.
 _OF_RELEASE_1 = {
     "out_of_range": "Conditions lie outside the method's range, or the flow is beyond any meter",
@@ -78,6 +79,10 @@ def describe_changes(changes: list[dict[str, Any]]) -> list[str]:
 
 
 def describe_event(name: str, details: dict[str, Any]) -> str:
+    if name == "correction" and "number" in details:
+        return describe_event("entry", details).replace(
+            "entry", f"{details.get('what')} entered", 1
+        )
     if name == "gap":
         details = details | {"days": details.get("seconds", 0) / 86400}
     try:
@@ -93,7 +98,7 @@ def describe_event(name: str, details: dict[str, Any]) -> str:
         text += f" ({details['problem']})"
     if details.get("by"):
         text += f", by {details['by']}"
-    if name in ("entry", "correction") and details.get("reason"):
+    if name in ("entry", "correction", "configuration") and details.get("reason"):
         text += f" ({details['reason']})"
     text = "; ".join([text, *describe_changes(details.get("changes") or [])])
     if "held_back" in details:

@@ -1,12 +1,13 @@
 """The ledger's lines, as CSV and as a table that fits a terminal."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from flowcomp.common import dates
 from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.ledger.line import Line
 from flowcomp.metering.ledger.sums import Direction, lasting
 from flowcomp.metering.periods.record import Period
@@ -15,6 +16,7 @@ from flowcomp.metering.results import (
     BY_NAME,
     INDICATED,
     MAIN_TOTALS,
+    amount_name,
     out_of_service,
     reverse,
     uncorrected,
@@ -29,7 +31,7 @@ from flowcomp.output.files import aligned, csv_cell, csv_line
 WIDTH = 80
 _INDENT = " " * 6
 # A period has these, and no line has.
-_NOT_OF_A_LINE = ("period", "revision", "revision_reason")
+_NOT_OF_A_LINE = ("period", "revision", "revision_reason", "metered_from", "summed_until")
 COLUMNS = (
     "line",
     "kind",
@@ -48,6 +50,7 @@ COLUMNS = (
     reverse(INDICATED),
     "meter_factor",
     "flag_seconds",
+    "correction",
 )
 
 
@@ -120,6 +123,24 @@ def csv_row(run: str, listed: ListedLine) -> str:
     return csv_line(found.get(name, "") for name in COLUMNS)
 
 
+def adjustment_rows(
+    run: str, listed: Sequence[ListedLine], adjustments: Iterable[Adjustment]
+) -> Iterator[str]:
+    """Each has the number and the times of the line that it adjusts, and what it adds."""
+    lines = {one.line.number: one.line for one in listed}
+    for one in adjustments:
+        line = lines[one.line]
+        times = (dates.iso(ms, line.terms.timezone) for ms in (one.start_ms, one.end_ms))
+        found = {amount_name(n): totals.to_text(0, 9) for n in line.terms.quantities}
+        found |= {amount_name(name): totals.to_text(x, 9) for name, x in one.amounts.items()}
+        found |= dict(zip(("time", "end"), times, strict=True))
+        found |= {"line": str(one.line), "kind": "adjustment", "run": csv_cell(run)}
+        found |= {"batch": str(one.batch or ""), "correction": str(one.correction)}
+        if line.hour_start_ms is not None:
+            found["hour"] = dates.iso(line.hour_start_ms, line.terms.timezone)
+        yield csv_line(found.get(name, "") for name in COLUMNS)
+
+
 def _as_printed(period: Period, name: str) -> int:
     """The difference of the totals as they are printed, so that printed lines add up."""
     opening, closing = (side.get(name, 0) for side in (period.opening, period.closing))
@@ -168,7 +189,9 @@ def _fitted(rows: list[list[str]]) -> tuple[int, list[str]]:
     return columns, texts
 
 
-def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[str]:
+def _table(
+    title: str, listed: list[ListedLine], adjustments: Sequence[Adjustment], display: Display
+) -> Iterator[str]:
     """Of lines that have the same totals."""
     terms = listed[0].line.terms
     kept = [result for result in MAIN_TOTALS if result.name in terms.quantities]
@@ -183,6 +206,18 @@ def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[s
         )
         number, batch = str(line.number) if is_stored else "open", str(line.heading.batch or "")
         rows.append([number, *times, batch, *(totals.to_text(x, 3) for x in amounts[-1])])
+    numbers = {one.line.number for one in listed}
+    for one in (one for one in adjustments if one.line in numbers):
+        amounts.append(
+            [totals.rounded(display.totals(one.amounts).get(r.name, 0), 3) for r in kept]
+        )
+        what = [
+            str(one.line),
+            "typed" if one.kind == "typed" else "recalc.",
+            f"by {one.correction}",
+            str(one.batch or ""),
+        ]
+        rows.append([*what, *(totals.to_text(x, 3) for x in amounts[-1])])
     in_all = (totals.to_text(sum(column), 3) for column in zip(*amounts, strict=True))
     rows.append(["total", "", "", "", *in_all])
     columns, (label_row, unit_row, *texts, total) = _fitted([labels, units, *rows])
@@ -205,11 +240,18 @@ def _table(title: str, listed: list[ListedLine], display: Display) -> Iterator[s
         )
         yield text
         yield from _wrapped("; ".join([*beyond(row), *until, *_notes(line, display)]), _INDENT)
+    if texts[len(listed) :]:
+        yield "adjustments of those lines, each by the number of its correction"
+    for row, text in zip(rows[len(listed) :], texts[len(listed) :], strict=False):
+        yield text
+        yield from _wrapped("; ".join(beyond(row)), _INDENT)
     yield total
     yield from _wrapped("; ".join(beyond(rows[-1])), _INDENT)
 
 
-def tables(run: str, listed: list[ListedLine], units: dict[str, str]) -> Iterator[str]:
+def tables(
+    run: str, listed: list[ListedLine], adjustments: Sequence[Adjustment], units: dict[str, str]
+) -> Iterator[str]:
     """A new one begins where the amounts change their meaning, as with another base."""
 
     def meaning(one: ListedLine) -> tuple[object, ...]:
@@ -220,5 +262,5 @@ def tables(run: str, listed: list[ListedLine], units: dict[str, str]) -> Iterato
         alike = list(members)
         terms, display = alike[0].line.terms, Display.for_period(units, alike[0].line.as_period())
         title = f"{run}: {terms.fluid}, base {display.in_words(terms.base_conditions)}"
-        yield from _table(title, alike, display)
+        yield from _table(title, alike, adjustments, display)
         yield ""

@@ -1,12 +1,13 @@
-"""Hours, days or batches as a table for a terminal."""
+"""Periods as a table for a terminal."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import TextIO
 
 from flowcomp.common import dates
 from flowcomp.metering.ledger import totals
-from flowcomp.metering.ledger.revisions import Listed
+from flowcomp.metering.ledger.revisions import Listed, Revision
+from flowcomp.metering.periods.calendar import SUMMED_FROM
 from flowcomp.metering.periods.group_record import compared_total
 from flowcomp.metering.periods.record import DIFFERENCE_OF, Period
 from flowcomp.metering.results import (
@@ -44,11 +45,16 @@ def _table_row(
                 flags += f" ({column} {totals.to_text(amount, 3)})"
     if period.terms and (name := DIFFERENCE_OF[compared_total(period.terms)]) in found:
         flags += f" ({name} {float(found[name]):+.4f})"
+    if "metered_from" in found:
+        flags += f" (metered from {found['metered_from']})"
+    if listed.summed_until_ms:
+        until = dates.iso(listed.summed_until_ms, listed.zone)
+        flags += f" (a sum of whole {SUMMED_FROM[period.kind]}s until {until})"
     product = found["product"] if period.terms and period.terms.product else ""
     return [
         " ".join(filter(None, (title, found["batch"], product))),
         found["time"],
-        found["end"] if listed.record else "(still open)",
+        "(still open)" if listed.is_open else found["end"],
         *(found.get(amount_name(result.name), "") for result in shown),
         *(
             f"{display.value(float(found[name]), BY_NAME[name].unit):.6g}" if name in found else ""
@@ -59,27 +65,61 @@ def _table_row(
     ]
 
 
+def _author(revision: Revision) -> str:
+    return f" (revision {revision.number} by {revision.by}: {revision.reason})"
+
+
+def _revised_row(
+    listed: Listed, revision: Revision, display: Display, shown: list[Result]
+) -> list[str]:
+    *cells, flags = _table_row(listed, revision.period, "  revised", display, shown)
+    return [*cells, flags + _author(revision)]
+
+
+def _total_row(run: str, rows: list[list[str]], columns: int, basis: str) -> list[str]:
+    """Of the amounts as they are printed."""
+    cells = list(zip(*rows, strict=True))[3 : 3 + columns]
+    in_all = (
+        totals.to_text(sum(totals.from_text(cell) for cell in column if cell), 3)
+        if any(column)
+        else ""
+        for column in cells
+    )
+    return ["total", run, "", *in_all, *[""] * (len(_MEANS) + 2), basis]
+
+
 def write_table(
-    file: TextIO, listed: Iterable[Listed], kept: set[str], units: dict[str, str]
+    file: TextIO, listed: Iterable[Listed], kept: set[str], units: dict[str, str], original: bool
 ) -> None:
-    """Runs that are shown in other units get a table of their own. `kept` are their totals."""
+    """Runs that are shown in other units get a table of their own. `kept` are their totals.
+
+    A period's row has the figures in force; or the `original` ones, with its revisions under it.
+    """
     shown = [*FIRST_TOTALS, *(result for result in LATER_TOTALS if result.name in kept)]
     tables: dict[tuple[str, ...], list[list[str]]] = {}
     corrections: dict[tuple[tuple[str, ...], str], totals.Totals] = {}
-    for one in listed:
-        display = Display.for_period(units, one.period)
-        rows = tables.setdefault(header := _header(display, shown), [])
-        rows.append(_table_row(one, one.period, one.run, display, shown))
-        for revision in one.revisions:
-            rows.append(_table_row(one, revision.period, "  revised", display, shown))
-            rows[-1][-1] += f" (revision {revision.number} by {revision.by}: {revision.reason})"
-        if last := one.last_revision:
-            moved = display.totals(totals.minus(last.period.closing, one.period.closing))
-            key = header, one.run
-            corrections[key] = totals.plus(corrections.get(key, {}), moved)
-    for (header, name), moved in corrections.items():
+    for run, members in groupby(listed, lambda one: one.run):
+        alike: dict[tuple[tuple[str, ...], str], list[list[str]]] = {}  # only these add up
+        for one in members:
+            display = Display.for_period(units, one.period)
+            row = _table_row(one, one.period if original else one.in_force, run, display, shown)
+            (rows := tables.setdefault(header := _header(display, shown), [])).append(row)
+            if original:
+                rows += (_revised_row(one, revision, display, shown) for revision in one.revisions)
+            elif one.last_revision:
+                row[-1] += _author(one.last_revision)
+            if one.period.quantities:
+                alike.setdefault((header, one.period.adds_up_with), []).append(row)
+            if original and one.revisions:
+                moved = display.totals(totals.minus(one.in_force.closing, one.period.closing))
+                corrections[header, run] = totals.plus(corrections.get((header, run), {}), moved)
+        for (header, basis), rows in alike.items():
+            tables[header].append(
+                _total_row(run, rows, len(shown), basis if len(alike) > 1 else "")
+            )
+    for (header, run), moved in corrections.items():
         amounts = [totals.to_text(moved.get(result.name, 0), 3) for result in shown]
-        tables[header].append([name, "(all corrections)", "", *amounts, *[""] * (len(_MEANS) + 3)])
+        tables[header].append([run, "(all corrections)", "", *amounts, *[""] * (len(_MEANS) + 3)])
     for header, rows in (tables or {_header(Display.of(units, True), shown): []}).items():
         file.writelines(f"{line}\n" for line in aligned([header, *rows], range(3, len(header) - 1)))
 

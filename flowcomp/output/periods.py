@@ -1,4 +1,4 @@
-"""An hour, day or batch as named figures, and as a line of CSV."""
+"""A period as named figures, and as a line of CSV."""
 
 import math
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from typing import TextIO
 from flowcomp.common import dates
 from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.counter_balance import Balance
-from flowcomp.metering.ledger.revisions import Revision
+from flowcomp.metering.ledger.revisions import Listed, Revision
 from flowcomp.metering.periods.record import DIFFERENCE_OF, UNCOVERED, Period
 from flowcomp.metering.results import (
     AVERAGED,
@@ -20,13 +20,14 @@ from flowcomp.metering.results import (
     MAINTENANCE_TOTALS,
     OTHER_TOTALS,
     amount_name,
+    reverse,
     totals_kept,
 )
 from flowcomp.metering.status import Mark, names, published
 from flowcomp.metering.uncertainty.budget import UNCERTAINTY_OF
 from flowcomp.output.files import csv_cell, csv_line
 
-TEXT_COLUMNS = ("time", "end", "status_text", "run", "period", "product")
+TEXT_COLUMNS = ("time", "end", "status_text", "run", "period", "product", "metered_from")
 COLUMNS = (
     "time",
     "end",
@@ -62,6 +63,10 @@ LATER_COLUMNS = (
     *(amount_name(result.name) for result in MAINTENANCE_TOTALS),
     *DIFFERENCE_OF.values(),
     *(f"revised_{name}" for name in DIFFERENCE_OF.values()),
+    *(f"revised_{amount_name(reverse(result.name))}" for result in MAIN_TOTALS),
+    *(f"revised_{name}" for name in (*AVERAGED, "status_text")),
+    "metered_from",
+    "summed_until",
 )
 
 
@@ -84,6 +89,8 @@ def figures(period: Period, run: str, zone: str, decimals: int = 9) -> dict[str,
         "batch": str(period.batch or ""),
         "product": period.terms.labels.get("product", "") if period.terms else "",
     }
+    if period.metered_from_ms is not None:
+        found["metered_from"] = dates.iso(period.metered_from_ms, zone)
     if carried := dict.fromkeys(name for part in period.parts for name in part.products):
         found["product"] = " and ".join(carried)
     for name in totals_kept(period.quantities, period.terms.meter.quantity if period.terms else ""):
@@ -115,6 +122,9 @@ def revised_figures(revision: Revision, zone: str) -> dict[str, str]:
         *map(amount_name, revision.period.quantities),
         *revision.period.uncertainties,
         *revision.period.differences,
+        *(amount_name(reverse(name)) for name in revision.period.quantities),
+        *found.keys() & AVERAGED,
+        "status_text",
     )
     return {f"revised_{name}": found[name] for name in amounts} | {
         "revision": str(revision.number),
@@ -127,17 +137,28 @@ def write_header(file: TextIO, extra: Iterable[str] = ()) -> None:
     file.write(csv_line((*COLUMNS, *extra, *LATER_COLUMNS)))
 
 
-def write_period(
-    file: TextIO,
-    period: Period,
-    run: str,
-    zone: str,
-    extra: Iterable[str] = (),
-    revision: Revision | None = None,
-) -> None:
+def listed_figures(listed: Listed) -> dict[str, str]:
     """A corrected period keeps its one line, so that a sum over the lines never counts it twice."""
-    found = figures(period, run, zone) | (revised_figures(revision, zone) if revision else {})
+    found = figures(listed.period, listed.run, listed.zone)
+    if listed.last_revision:
+        found |= revised_figures(listed.last_revision, listed.zone)
+    if listed.summed_until_ms:
+        found["summed_until"] = dates.iso(listed.summed_until_ms, listed.zone)
+    return found
+
+
+def _write(file: TextIO, found: dict[str, str], extra: Iterable[str]) -> None:
     for name in found.keys() & {"run", "product", "revised_by", "revision_reason"}:
         found[name] = csv_cell(found[name])
     first, later = ([found.get(name, "") for name in names] for names in (COLUMNS, LATER_COLUMNS))
     file.write(csv_line([*first, *extra, *later]))
+
+
+def write_listed(file: TextIO, listed: Listed) -> None:
+    _write(file, listed_figures(listed), ())
+
+
+def write_period(
+    file: TextIO, period: Period, run: str, zone: str, extra: Iterable[str] = ()
+) -> None:
+    _write(file, figures(period, run, zone), extra)

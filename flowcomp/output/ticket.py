@@ -1,4 +1,4 @@
-"""The figures of a ticket for one hour, day or batch, as text for a template to lay out."""
+"""The figures of a ticket for one period, as text for a template to lay out."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from flowcomp.metering.ledger import totals
 from flowcomp.metering.ledger.revisions import Listed, Revision
 from flowcomp.metering.ledger.sums import INTERPOLATED, Direction, lasting
 from flowcomp.metering.meters import differential
+from flowcomp.metering.periods.calendar import SUMMED_FROM
 from flowcomp.metering.periods.record import DIFFERENCE_OF, Period
 from flowcomp.metering.results import (
     AVERAGED,
@@ -130,7 +131,7 @@ def _element_lines(period: Period, terms: Terms) -> list[Line]:
 
 
 def _meter_lines(
-    period: Period, terms: Terms, revision: Revision | None, display: Display
+    period: Period, original: Period, terms: Terms, revision: Revision | None, display: Display
 ) -> list[Line]:
     own, lines = terms.meter.quantity, _counter_lines(period, terms)
     unit, indicated = display.unit(BY_NAME[own].unit), period.amount(INDICATED)
@@ -139,6 +140,8 @@ def _meter_lines(
         k_factor = terms.meter.pulses_per_unit / display.value(1.0, BY_NAME[own].unit)
         if period.balance and indicated:  # it may have been changed within the period
             k_factor = period.balance.counted_forward / indicated
+        elif indicated:
+            k_factor *= display.period(original).amount(INDICATED) / indicated
         lines.append(Line(f"K-factor, pulses/{unit}", f"{k_factor:.{_DIGITS}g}"))
     for way, label in ((str, ""), (reverse, ", reverse")):
         indicated = period.amount(way(INDICATED))
@@ -161,7 +164,7 @@ def _condition_lines(
         for name in AVERAGED
         if name in means
     ]
-    if terms is None or period.begun_by_release_1 or not means:
+    if terms is None or period.begun_by_release_1 or terms.members or not means:
         return lines, []
     more, formulas = fluid_words.ticket_lines(terms.fluid, means)
     lines += [Line(label, NOT_STATED if x is None else f"{x:.{_DIGITS}g}") for label, x in more]
@@ -174,7 +177,9 @@ def _condition_lines(
             formula += " − out of service"
         start = [formula]
         if revision and revision.is_adjusted:
-            start = [f"{own} follows from the amount that the revision gives"]
+            start = [
+                "an amount that a revision types follows from no formula, so these may not hold"
+            ]
         if "density_line_kg_m3" in means:
             start.append("mass = volume × density at the meter")
         formulas = start + formulas + display.conversions()
@@ -273,7 +278,9 @@ def ticket(
             name: labels.get(name, NOT_STATED)
             for name in ("meter_tag", "meter_serial", "product", "seller", "buyer")
         },
-        "meter": _meter_lines(shown, terms, revision, display) if terms and has_meter else [],
+        "meter": _meter_lines(shown, original, terms, revision, display)
+        if terms and has_meter
+        else [],
         "members": _member_lines(period, display),
         "conditions": conditions,
         "means_are_of_reverse_flow": bool(conditions) and not period.means_of(Direction.FORWARD),
@@ -298,6 +305,7 @@ def ticket(
             "changes": revision.changes,
             "original_record": record,
         },
+        "metered_from": found.get("metered_from", ""),
         "revised_by": revised_by and revised_by.number,
     }
 
@@ -307,13 +315,24 @@ def tickets(
     listed: Iterable[Listed],
     units: dict[str, str],
     changes_in: Callable[[Listed], list[str]],
+    original: bool = False,
 ) -> Iterator[dict[str, Any]]:
-    """Each original, and after it each of its revisions. `changes_in` gives those of settings."""
+    """One for each period: that in force, or else the `original`. `changes_in` gives settings'.
+
+    The period's other tickets are in its `earlier`, or its `later`.
+    """
     for one in listed:
-        changes = {"setting_changes": changes_in(one)}
-        for revision in (None, *one.revisions):
-            later = one.last_revision if revision is not one.last_revision else None
-            yield (
-                ticket(station, one.run, one.zone, one.period, one.record, revision, later, units)
-                | changes
-            )
+        more = {
+            "setting_changes": changes_in(one),
+            "is_open": one.is_open,
+            "summed_until": one.summed_until_ms and dates.iso(one.summed_until_ms, one.zone),
+            "summed_from": SUMMED_FROM.get(one.period.kind, ""),
+        }
+        own = [
+            ticket(station, one.run, one.zone, one.period, one.record, revision, later, units)
+            | more
+            | {"earlier": [], "later": []}
+            for revision in (None, *one.revisions)
+            for later in [one.last_revision if revision is not one.last_revision else None]
+        ]
+        yield own[0] | {"later": own[1:]} if original else own[-1] | {"earlier": own[:-1]}

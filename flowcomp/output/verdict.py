@@ -11,6 +11,7 @@ from flowcomp.checker.evidence import DIRECTIONS, ONE
 from flowcomp.checker.laws import has_counter
 from flowcomp.checker.proof import Checked
 from flowcomp.checker.settings import MAIN_TOTALS, MASS
+from flowcomp.checker.sums import base_of
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.ledger.totals import rounded
 from flowcomp.metering.results import BY_NAME, out_of_service, uncorrected, unresolved
@@ -72,7 +73,9 @@ def _label(name: str, display: Display) -> str:
 
 def _names(proofs: Sequence[Checked]) -> list[str]:
     """The forward totals, and those in reverse that have an amount."""
-    quantities = dict.fromkeys(name for proof in proofs for name in proof.period.quantities)
+    quantities = dict.fromkeys(
+        name for proof in proofs for name in proof.figures[-1].period.quantities
+    )
     names = (direction + name for direction in DIRECTIONS for name in quantities)
     return [
         name
@@ -104,14 +107,17 @@ def _left_out(proofs: Sequence[Checked], display: Display) -> Iterator[str]:
         yield f"not metered, as a rate was not read: {gap_s:.0f} s"
 
 
-def summary(proof: Checked, chosen: Mapping[str, str] | None) -> Iterator[str]:
-    """Below the verdict's own line."""
+def summary(
+    proof: Checked, chosen: Mapping[str, str] | None, applied: Sequence[str]
+) -> Iterator[str]:
+    """Below the verdict's own line. `applied` is what its revisions change, in words."""
     display, body, zone = _display(proof, chosen), proof.record.body, proof.period.terms["timezone"]
     yield f"  from {body['start']} to {body['end']}, at {quoted(proof.record.statement['station'])}"
     if proof.corrections:
         last = proof.corrections[-1].body
         author = f"by {quoted(last['by'])}: {quoted(last['reason'])}"
-        yield f"  revision {len(proof.corrections)} is in force, {author}"
+        yield f"  revision {int(last['revision'])} is in force, {author}"
+        yield from (f"    applied: {quoted(text)}" for text in applied)
     elif proof.figures[1:]:
         yield "  with the revisions of its members"
     yield from _table([proof], display)
@@ -149,9 +155,10 @@ def totals(proofs: Sequence[Checked], chosen: Mapping[str, str] | None) -> Itera
     alike: dict[tuple[Any, ...], list[Checked]] = defaultdict(list)
     for proof in latest.values():
         group = proof.record.run if proof.period.terms["members"] else None
-        alike[proof.period.kind, proof.record.body["basis"], group].append(proof)
-    for (kind, basis, group), members in alike.items():
-        display, whose = _display(members[0], chosen), quoted(basis)
+        fluid = proof.record.body["basis"].partition(", base ")[0]
+        alike[proof.period.kind, (fluid, base_of(proof.period.terms)), group].append(proof)
+    for (kind, _, group), members in alike.items():
+        display, whose = _display(members[0], chosen), quoted(members[0].record.body["basis"])
         if group:
             whose = f"group {quoted(members[0].record.body['run'])}, {whose}"
         yield f"Total of {len(members)} sound {kind} proof(s) of {whose}:"

@@ -2,31 +2,26 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from flowcomp.audit.verify import read_evidence
 from flowcomp.checker.evidence import RAW, Rows
 from flowcomp.checker.laws import TOLERANCE
 from flowcomp.errors import InputError, suggest
 from flowcomp.metering.inputs.readings import Readings
-from flowcomp.metering.ledger.amendment import Amendment
+from flowcomp.metering.ledger.correction import Change
+from flowcomp.metering.ledger.line import periods_among
 from flowcomp.metering.ledger.totals import to_float
 from flowcomp.metering.periods.record import Period
+from flowcomp.metering.recalculation.changes import changed_readings, changed_settings, plain
 from flowcomp.metering.results import amount_name, reverse
-from flowcomp.metering.settings.run_settings import RunSpec
-from flowcomp.metrology.units import Kind
+from flowcomp.metering.run import calculate, catch_up, close
+from flowcomp.metering.state import RunState
 from flowcomp.output.files import open_output
 from flowcomp.replay.request import Request
-from flowcomp.station.corrections import Stretch, recompute
-from flowcomp.station.entry_parser import adjustment_of
+from flowcomp.station.correction_parser import CHANGEABLE, correction_of
 from flowcomp.store import encoding
 
-_SETTABLE = (
-    *("meter_factor", "k_factor", "sample", "water", "salts", "sediment", "sediment_and_water"),
-    *("calorific_value", "composition"),
-)
 _ROWS_AT_ONCE = 50_000
 
 
@@ -37,61 +32,67 @@ def _check(request: Request) -> None:
     )
     if any(others):
         raise InputError("a proof is replayed alone, with --set and -o only")
-    if unknown := [name for name in request.settings if name.replace("-", "_") not in _SETTABLE]:
-        raise InputError(f"--set {unknown[0]}: not for a proof; {suggest(unknown[0], _SETTABLE)}")
 
 
-def _stretches(rows: Rows, changed: Callable[[RunSpec], RunSpec]) -> Iterator[Stretch]:
+def _is_like(a: Period, b: Period) -> bool:
+    return (a.kind, a.start_ms, a.batch) == (b.kind, b.start_ms, b.batch)
+
+
+def _closed_by(rows: Rows, period: Period, changes: Sequence[Change]) -> Iterator[Period]:
     """With no state, and so with no cases for a settlement to name."""
+    state, terms = RunState(), period.terms
+    assert terms
     for part, settings in rows.parts():
-        spec = encoding.read_spec(json.dumps(settings.stored))
-        spec = changed(replace(spec, entries=replace(spec.entries, settlements=())))
+        as_taken = plain(encoding.read_spec(json.dumps(settings.stored)))
+        is_its_fluid = (as_taken.fluid.name, as_taken.product) == (terms.fluid, terms.product)
+        ours = changes if is_its_fluid else ()
+        spec = changed_settings(as_taken, ours)
         for start in range(part.start, part.stop, _ROWS_AT_ONCE):
             some = rows.between(start, min(start + _ROWS_AT_ONCE, part.stop))
-            raw = {name: some.columns[RAW + name] for name in spec.columns}
+            raw = {name: some.columns[RAW + name] for name in as_taken.columns}
             readings = Readings(some.time_ms, some.clock_ms, some.marks, some.flow_age_ms, raw)
-            yield Stretch(settings.key, spec, readings, None)
+            readings = changed_readings(as_taken, readings, ours)
+            state, results = calculate(spec, state, readings, False, settings=settings.key)
+            yield from results.closed
+    state, closed = catch_up(state)
+    yield from (*closed, *periods_among(close(spec, state)[1]))
 
 
-def _summed(rows: Rows, period: Period, adjustment: Amendment, k_factor: float | None) -> Period:
-    def changed(spec: RunSpec) -> RunSpec:
-        if k_factor is None:
-            return spec
-        if spec.terms.flow_kind not in (Kind.PULSES, Kind.PULSE_RATE):
-            raise InputError("--set k_factor: that meter gives no pulses; set meter_factor")
-        return replace(spec, meter=replace(spec.meter, pulses_per_unit=k_factor))
-
-    unnumbered = replace(period, closed_by_row=period.closed_by_row - rows.first_row)
-    if found := recompute(_stretches(rows, changed), unnumbered, adjustment):
-        return found
+def _summed(rows: Rows, period: Period, changes: Sequence[Change]) -> Period:
+    row = period.closed_by_row - rows.first_row
+    if found := [one for one in _closed_by(rows, period, changes) if _is_like(one, period)]:
+        return min(found, key=lambda one: abs(one.closed_by_row - row))
     raise InputError("its readings alone do not give that period, as the date was changed in it")
 
 
-def _k_factor(text: str) -> float:
-    with suppress(ValueError):
-        if 0 < (pulses := float(text)) < 1e12:
-            return pulses
-    raise InputError(f"--set k_factor: cannot read '{text}'; give the pulses in one m3, or one kg")
+def _changes(settings: Mapping[str, str], rows: Rows) -> Sequence[Change]:
+    """`--set temperature+=3 degC` comes with its sign at the end of the name."""
+    figures = []
+    for key, text in settings.items():
+        name, sign = (key[:-1], f"{key[-1]}=") if key.endswith(("+", "-", "*")) else (key, "=")
+        if (name := name.replace("-", "_")) not in CHANGEABLE:
+            raise InputError(f"--set {name}: not for a proof; {suggest(name, CHANGEABLE)}")
+        figures.append((name, sign, text))
+    spec = encoding.read_spec(json.dumps(rows.changes[-1].settings.stored))
+    return correction_of(figures, spec, may_type=False).changes
 
 
 def replay_proof(request: Request, note: Callable[[str], None]) -> None:
     """Writes a row for each amount: as signed, as its readings give it, and with the changes."""
     _check(request)
-    figures = {name.replace("-", "_"): text for name, text in request.settings.items()}
-    k_factor = _k_factor(figures.pop("k_factor")) if "k_factor" in figures else None
-    adjustment = adjustment_of(list(figures.items()))
     evidence = read_evidence(request.files[0])
     if evidence.rows is None:
         raise InputError("a group has no readings; unzip its proof, and replay each member-N.proof")
     period = encoding.read_period(json.dumps(evidence.record.body))
-    as_set = _summed(evidence.rows, period, Amendment(), None)
-    own = _summed(evidence.rows, period, adjustment, k_factor) if request.settings else as_set
-    names = [way for name in period.quantities for way in (name, reverse(name))]
-    names = [n for n in names if n in period.quantities or period.amount(n) or own.amount(n)]
+    changes = _changes(request.settings, evidence.rows)
+    as_set = _summed(evidence.rows, period, ())
+    own = _summed(evidence.rows, period, changes) if changes else as_set
+    names = [way for name in own.quantities for way in (name, reverse(name))]
+    names = [n for n in names if n in own.quantities or period.amount(n) or own.amount(n)]
     with open_output(request.output, request.files) as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(("amount", "signed", "recalculated", "own", "own_less_signed"))
-        for name in sorted(names, key=lambda name: name not in period.quantities):
+        for name in sorted(names, key=lambda name: name not in own.quantities):
             signed, again, ours = (to_float(one.amount(name)) for one in (period, as_set, own))
             cells = (f"{round(x, 3) + 0:.3f}" for x in (signed, again, ours, ours - signed))
             table.writerow((amount_name(name), *cells))

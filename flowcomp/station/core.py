@@ -131,13 +131,18 @@ class Station:
         self._interrupted = False
         self.log.mark_interrupted(False)
 
-    def configure(self, config: Config, origin: str) -> None:
+    def configure(self, config: Config, origin: str, by: str = "", reason: str = "") -> None:
+        author = {key: text for key, text in (("by", by), ("reason", reason)) if text}
         self.catch_up(*self.runs.values())
         old = parse_document("", self._config_text).data if self._config_text else None
         if config.text != self._config_text:
             differences = old and changes(old, parse_document("", config.text).data)
             self.events.emit(
-                "configuration", config=config.fingerprint, origin=origin, changes=differences
+                "configuration",
+                config=config.fingerprint,
+                origin=origin,
+                changes=differences,
+                **author,
             )
         self.config, self._config_text = config, config.text
         self.published_kinds = {*FIRST_KINDS, *kinds_asked_for(config.own_map)}
@@ -147,7 +152,9 @@ class Station:
         self.runs = self._identities.configure(config, old and old["runs"].keys())
         for run in self._identities.known:
             self._log_closed(run)
-        self.groups = self._identities.configure_groups(config, self.runs, self.clock.now_ms())
+        self.groups = self._identities.configure_groups(
+            config, self.runs, self.clock.now_ms(), author
+        )
         for group in self._identities.groups:
             self._log_closed(group)
         in_force = dict.fromkeys(run.settings for run in self._identities.all)

@@ -16,7 +16,8 @@ from flowcomp.metering.status import Status
 from flowcomp.output.events import describe_changes
 from flowcomp.station import entry_parser
 from flowcomp.station.alarm_list import Alarm
-from flowcomp.station.entry_parser import Correcting
+from flowcomp.station.corrections import Correcting, RepeatedError
+from flowcomp.station.corrector import Corrector, Shown
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author, Changes, Operator
@@ -34,9 +35,9 @@ class Request(NamedTuple):
     author: Author
 
 
-def _checked(author: Author, needs_reason: bool) -> Author:
+def checked(author: Author, needs_reason: bool = False, needs_name: bool = True) -> Author:
     by, reason = author.by.strip(), author.reason.strip()
-    if not (0 < len(by) <= MAX_NAME_LENGTH and by.isprintable()):
+    if not (len(by) <= MAX_NAME_LENGTH and by.isprintable()) or (needs_name and not by):
         raise InputError(f"give your name with --by, in up to {MAX_NAME_LENGTH} characters")
     if len(reason) > MAX_REASON_LENGTH or not reason.isprintable() or (needs_reason and not reason):
         raise InputError(
@@ -49,12 +50,13 @@ class EntryHandler:
     def __init__(self, operator: Operator, wait_s: float = 5.0) -> None:
         """`wait_s` is how long an answer waits for the entry to take effect."""
         self._operator, self.station, self._wait_s = operator, operator.station, wait_s
+        self.corrector = Corrector(operator)
 
     def run(self, name: str, what: str = "") -> LiveRun:
         runs = self.station.runs_and_groups
         if name not in runs:
             cure = suggest(name, runs)
-            if what == "correct":
+            if what in ("correct", "recalculate", "withdraw"):
                 cure += "; to correct a run that was removed, put it back in the file and reload"
             raise InputError(f"the daemon has no run '{name}'; {cure}")
         return runs[name]
@@ -66,22 +68,42 @@ class EntryHandler:
             alarms = self.station.alarm_list.waiting("" if is_station else name, text)
             if not alarms:
                 raise InputError("no such alarm is waiting to be acknowledged")
-            return Request(owner, Acknowledging(alarms), _checked(author, False))
+            return Request(owner, Acknowledging(alarms), checked(author))
         run = self.run(name, what)
-        entry = entry_parser.parse(what, text, run)
+        entry = entry_parser.parse(what, text, run, self.station.clock.now_ms())
         needs_reason = isinstance(entry, Settle | Maintenance | MeterFactor | Correcting)
-        return Request(run, entry, _checked(author, needs_reason))
+        return Request(run, entry, checked(author, needs_reason))
 
-    async def preview(self, request: Request) -> Changes:
+    async def preview(self, request: Request) -> Shown:
+        """What it would change."""
         run, what, _ = request
         if isinstance(what, Acknowledging):
-            return [
-                {"key": one.name, "old": "waiting", "new": "acknowledged"} for one in what.alarms
-            ]
+            return Shown(
+                [{"key": one.name, "old": "waiting", "new": "acknowledged"} for one in what.alarms]
+            )
         assert run
         if isinstance(what, Correcting):
-            return await self._operator.preview_correction(run, *what)
-        return self._operator.preview(run, what)
+            return await self.corrector.preview(run, what)
+        return Shown(self._operator.preview(run, what))
+
+    async def _correct(
+        self, run: LiveRun, asked: Correcting, author: Author, shown: Changes | None
+    ) -> list[str]:
+        """What a person has been shown is not told again."""
+        try:
+            correction, effect = await self.corrector.correct(run, asked, author, shown)
+        except RepeatedError as error:
+            if asked.which:
+                raise
+            return [f"nothing has changed: {error}"]
+        stored = f"{effect.title} is stored"
+        undo = (
+            f"'withdraw {correction.number}' undoes it"
+            if correction.changes or correction.typed
+            else ""
+        )
+        told = effect.lines if shown is None else effect.moved
+        return [*([stored, *told] if asked.which else [*told, stored]), *filter(None, [undo])]
 
     async def _in_effect(self, run: LiveRun) -> bool:
         run = run.members[-1] if isinstance(run, LiveGroup) else run
@@ -116,8 +138,7 @@ class EntryHandler:
             return await self._acknowledge(run, what.alarms, author)
         assert run
         if isinstance(what, Correcting):
-            title, changed = await asyncio.shield(self._operator.correct(run, *what, author, shown))
-            return [f"{title} is stored", *(describe_changes(changed) or ["no amount has changed"])]
+            return await asyncio.shield(self._correct(run, what, author, shown))
         changed = await asyncio.shield(self._operator.enter(run, what, author, shown))
         if not changed:
             return ["nothing has changed: that is in force already"]

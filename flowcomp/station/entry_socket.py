@@ -1,7 +1,8 @@
 """The door for `enter` and `reload`: a socket that only the daemon's user and group can open.
 
 A request is one line of JSON with `run`, `what`, `text`, `by` and `reason`. The answer is one line
-with `lines` to print, or with `error` and the exit `status`.
+with `lines` to print, or with `error` and the exit `status`. With `dry_run` nothing is stored, and
+the answer also has the `changes`, which a request that confirms them gives back as `shown`.
 """
 
 import asyncio
@@ -16,9 +17,12 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from flowcomp.common import dates
+from flowcomp.config.loader import load_config
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.results import BY_NAME
-from flowcomp.station.entry_handler import EntryHandler
+from flowcomp.station.closings import what_closes
+from flowcomp.station.corrections import RepeatedError
+from flowcomp.station.entry_handler import EntryHandler, checked
 from flowcomp.station.live_run import LiveRun
 from flowcomp.station.operator import Author
 from flowcomp.store.side_socket import MAX_REQUEST_BYTES, address_of, socket_path
@@ -46,7 +50,7 @@ def _open_cases(run: LiveRun) -> list[str]:
 
 
 class EntrySocket:
-    def __init__(self, handler: EntryHandler, reload: Callable[[], Awaitable[str]]) -> None:
+    def __init__(self, handler: EntryHandler, reload: Callable[[Author], Awaitable[str]]) -> None:
         self._handler, self._station, self._reload = handler, handler.station, reload
         self._path = socket_path(self._station.config.log_path)
         self._server: asyncio.Server | None = None
@@ -102,28 +106,38 @@ class EntrySocket:
             with contextlib.suppress(OSError):
                 self._path.unlink()
 
-    async def _reloaded(self) -> list[str]:
-        before = {run: run.spec.terms for run in self._station.runs.values()}
-        if refusal := await asyncio.shield(self._reload()):
+    async def _reloaded(self, author: Author, is_a_dry_run: bool) -> list[str]:
+        station = self._station
+        runs = [run.stored for run in station.runs_and_groups.values()]
+        if is_a_dry_run:
+            config = await asyncio.to_thread(load_config, station.config.path)
+            return what_closes(runs, config) or ["no period closes"]
+        if refusal := await asyncio.shield(self._reload(checked(author, needs_name=False))):
             raise JobError(f"the file is refused, and the old one runs on:\n{refusal}")
-        return [f"reloaded {self._station.config.path}"] + [
-            f"{name}: its hour, day and batch close here, as its "
-            + ("basis" if before[run].has_same_meter(run.spec.terms) else "meter")
-            + " has changed"
-            for name, run in self._station.runs.items()
-            if run in before and not before[run].can_share_a_period(run.spec.terms)
-        ]
+        return [f"reloaded {station.config.path}", *what_closes(runs, station.config)]
 
-    async def _answer(self, request: dict[str, str], account: str) -> list[str]:
+    async def _answer(self, request: dict[str, Any], account: str) -> dict[str, object]:
         name, what = request["run"], request["what"].lower().replace("_", "-")
-        if what == "reload" and not name:
-            return await self._reloaded()
-        if what == "unresolved":
-            return _open_cases(self._handler.run(name))
+        handler, is_a_dry_run = self._handler, bool(request.get("dry_run"))
         author = Author(f"the command line of {account}", request["by"], request["reason"])
-        return await self._handler.carry_out(
-            self._handler.read(name, what, request["text"], author)
-        )
+        if what == "reload" and not name:
+            return {"lines": await self._reloaded(author, is_a_dry_run)}
+        if what == "unresolved":
+            return {"lines": _open_cases(handler.run(name))}
+        if what == "corrections":
+            return {"lines": await handler.corrector.listed(handler.run(name))}
+        if not is_a_dry_run:
+            asked = handler.read(name, what, request["text"], author)
+            return {"lines": await handler.carry_out(asked, request.get("shown"))}
+        nobody = Author(author.origin, "a dry run", "a dry run")
+        try:
+            shown = await handler.preview(handler.read(name, what, request["text"], nobody))
+        except RepeatedError as error:
+            return {"lines": [f"nothing would change: {error}"]}
+        return {"lines": shown.lines, "changes": shown.changes} | {
+            "is_large": shown.is_large,
+            "typed_before": shown.typed_before,
+        }
 
     async def _reply(self, reader: asyncio.StreamReader, account: str) -> dict[str, object]:
         try:
@@ -131,10 +145,14 @@ class EntrySocket:
             keys = ("run", "what", "text", "by", "reason")
             if not all(isinstance(request[key], str) for key in keys):
                 raise ValueError
+            if "shown" in request:
+                request["shown"] = [
+                    {"key": one["key"], "old": one["old"]} for one in request["shown"]
+                ]
         except (ValueError, TypeError, KeyError, RecursionError, TimeoutError):
             return {"error": "this is not a request of 'flowcomp enter'", "status": 2}
         try:
-            return {"lines": await self._answer(request, account)}
+            return await self._answer(request, account)
         except (InputError, JobError) as error:
             return {"error": str(error), "status": 2 if isinstance(error, InputError) else 1}
 

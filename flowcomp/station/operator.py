@@ -1,35 +1,26 @@
 """Takes operator entries, from whichever door. Each is plausible and stored, or else refused."""
 
 import asyncio
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
 from flowcomp.metering.inputs.validation import DIFFERENTIAL, INPUT_KINDS
-from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.ledger.unresolved import in_force, settled_amount
-from flowcomp.metering.periods.record import Period
-from flowcomp.metering.results import BY_NAME, amount_name, reverse
+from flowcomp.metering.results import BY_NAME
 from flowcomp.metering.settings.operator_entries import BatchEnd, Entry
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
 from flowcomp.output.corrections import describe_curve, describe_margin
-from flowcomp.output.periods import figures
 from flowcomp.station.core import Station
-from flowcomp.station.corrections import revise
 from flowcomp.station.events import announce, changes
 from flowcomp.station.live_group import LiveGroup
 from flowcomp.station.live_run import LiveRun
 from flowcomp.store import encoding
-from flowcomp.store.contents import RevisionRecord, StoredRun
 from flowcomp.store.encoding import Record
-from flowcomp.store.reader import read_log
 
 Changes = list[dict[str, Any]]
-_REST_S = 0.002  # after each group of a recomputation, so that the cycle gets its turn
 
 
 class NotStoredError(JobError):
@@ -43,18 +34,6 @@ class Author(NamedTuple):
 
     def details(self) -> dict[str, str]:
         return {key: text for key, text in self._asdict().items() if text}
-
-
-class Which(NamedTuple):
-    """A batch by its number, or an hour or a day by a time within it."""
-
-    kind: str
-    at: int
-
-    def holds(self, period: Period) -> bool:
-        if self.kind == "batch":
-            return period.batch == self.at
-        return period.start_ms <= self.at < period.end_ms
 
 
 def _in_force(spec: RunSpec, state: RunState) -> dict[str, object]:
@@ -93,18 +72,6 @@ def _in_force(spec: RunSpec, state: RunState) -> dict[str, object]:
     return found
 
 
-def _title(period: Period, zone: str) -> str:
-    if period.kind == "batch":
-        return f"batch {period.batch}"
-    return f"the {period.kind} from {dates.iso(period.start_ms, zone)}"
-
-
-def _amounts(period: Period) -> dict[str, object]:
-    found = figures(period, "", "UTC", decimals=3)
-    names = map(amount_name, (*period.quantities, *map(reverse, period.quantities)))
-    return {name: found[name] for name in names}
-
-
 class _Step(NamedTuple):
     run: LiveRun
     spec: RunSpec
@@ -119,7 +86,7 @@ def _changes_of(steps: list[_Step]) -> Changes:
     ]
 
 
-def _check_is_as_shown(changed: Changes, shown: Changes | None) -> None:
+def check_is_as_shown(changed: Changes, shown: Changes | None) -> None:
     before = [[(one["key"], one["old"]) for one in these] for these in (changed, shown or [])]
     if shown is not None and before[0] != before[1]:
         raise InputError("that has changed since it was shown to you, so nothing was entered")
@@ -129,7 +96,6 @@ class Operator:
     def __init__(self, station: Station) -> None:
         self.station = station
         self.lock = asyncio.Lock()  # an entry and a reload don't overlap
-        self._correcting = asyncio.Lock()
         self.entries_made = 0
 
     def refuse(self, run: LiveRun, author: Author, error: InputError) -> None:
@@ -138,14 +104,16 @@ class Operator:
         self.station.events.limited("entry", "entry_refused", *who, **details)
 
     @contextmanager
-    def _logging_refusal(self, run: LiveRun, author: Author) -> Iterator[None]:
+    def logging_refusal(self, run: LiveRun, author: Author) -> Iterator[None]:
         try:
             yield
         except InputError as error:
             self.refuse(run, author, error)
             raise
 
-    async def _store(self, steps: list[_Step], event: str, *more: Record) -> None:
+    async def _store(
+        self, steps: list[_Step], event: str, more: Sequence[Record] = (), head: int | None = None
+    ) -> None:
         def adopt() -> None:
             for run, spec, _ in steps:
                 self.station.catch_up(run)
@@ -154,7 +122,7 @@ class Operator:
         log, make = self.station.log, self.station.events.make
         records = [*more, *(make(event, run.stored.id, **details) for run, _, details in steps)]
         if not await log.store_entry(
-            {run.stored.id: spec for run, spec, _ in steps}, records, adopt
+            {run.stored.id: spec for run, spec, _ in steps}, records, adopt, head
         ):
             raise NotStoredError(f"the log cannot be written ({log.problem}); nothing has changed")
         self.entries_made += 1
@@ -192,83 +160,16 @@ class Operator:
         With `shown`, it is refused unless all is still as that preview had it.
         """
         async with self.lock:
-            with self._logging_refusal(run, author):
+            with self.logging_refusal(run, author):
                 steps = self._steps(run, entry, author)
-                _check_is_as_shown(_changes_of(steps), shown)
+                check_is_as_shown(_changes_of(steps), shown)
             if steps:
                 await self._store(steps, "entry")
             return _changes_of(steps)
 
-    def _revise(
-        self, run: StoredRun, which: Which, adjustment: Amendment, author: Author
-    ) -> tuple[Period, RevisionRecord]:
-        """Runs on a thread. Also returns the period as it last stood."""
-        with read_log(self.station.config.log_path) as log:
-            span = (which.at - 2 * dates.DAY_MS, which.at + 1) if which.kind != "batch" else ()
-            found = [one for one in log.periods(run.id, which.kind, *span) if which.holds(one[2])]
-            if not found:
-                raise InputError(f"no such {which.kind} has closed; 'flowcomp report' lists them")
-            if len(found) > 1:
-                raise InputError(
-                    f"that {which.kind} has several records; correct its batch instead"
-                )
-            ((seq, hash, original),) = found
-            if original.due and which.at == original.due[0] and original.end_ms < original.due[1]:
-                end = dates.iso(original.end_ms, run.spec.timezone)
-                raise InputError(
-                    f"that {which.kind} has several records, as its first was closed at {end}; "
-                    "name one by a later time within it, to the second"
-                )
-            earlier = [one for _, _, one in log.revisions(run.id) if one.corrects == seq]
-            if earlier:
-                adjustment = adjustment.after(earlier[-1].adjustment)
-                if adjustment == earlier[-1].adjustment:
-                    raise InputError(f"revision {len(earlier)} says that already")
-            stored = next(one for one in log.runs() if one.id == run.id)
-            period = revise(log, stored, seq, original, adjustment, lambda: time.sleep(_REST_S))
-        return earlier[-1].period if earlier else original, RevisionRecord(
-            corrects=seq,
-            corrected_hash=hash,
-            revision=len(earlier) + 1,
-            made_ms=self.station.clock.now_ms(),
-            by=author.by,
-            reason=author.reason,
-            adjustment=adjustment,
-            period=period,
-        )
-
-    async def _revised(
-        self, run: LiveRun, which: Which, adjustment: Amendment, author: Author
-    ) -> tuple[Period, RevisionRecord, Changes]:
-        if run.spec.group:
-            raise InputError("correct that period of one of its runs, and the group's will follow")
-        await self.station.log.flush()
-        before, new = await asyncio.to_thread(self._revise, run.stored, which, adjustment, author)
-        return before, new, changes(_amounts(before), _amounts(new.period))
-
-    async def preview_correction(
-        self, run: LiveRun, which: Which, adjustment: Amendment
-    ) -> Changes:
-        async with self._correcting:
-            return (await self._revised(run, which, adjustment, Author("")))[2]
-
-    async def correct(
-        self,
-        run: LiveRun,
-        which: Which,
-        adjustment: Amendment,
-        author: Author,
-        shown: Changes | None = None,
-    ) -> tuple[str, Changes]:
-        """Add a revised record of a closed period. Returns its title, and how its amounts moved."""
-        async with self._correcting:
-            with self._logging_refusal(run, author):
-                before, correction, changed = await self._revised(run, which, adjustment, author)
-                _check_is_as_shown(changed, shown)
-            zone = run.spec.timezone
-            what = f"{_title(before, zone)} (revision {correction.revision})"
-            record = encoding.revision_record(correction, run.stored.id, run.stored.name, zone)
-            details = {**author.details(), "what": what, "changes": changed}
-            async with self.lock:
-                await self._store([_Step(run, run.spec, details)], "correction", record)
-            return what, changed
+    async def store_correction(
+        self, run: LiveRun, details: dict[str, Any], records: list[Record], head: int
+    ) -> None:
+        """`head` is the last record that it was worked out from."""
+        async with self.lock:
+            await self._store([_Step(run, run.spec, details)], "correction", records, head)

@@ -69,7 +69,7 @@ class RunIdentities:
         return self.groups[-1]
 
     def configure_groups(
-        self, config: Config, runs: dict[str, LiveRun], now_ms: int
+        self, config: Config, runs: dict[str, LiveRun], now_ms: int, author: dict[str, str]
     ) -> dict[str, LiveGroup]:
         groups = {name: self._find_group(config, name) for name in config.groups}
         for group in self.groups:
@@ -82,7 +82,7 @@ class RunIdentities:
             self._tell_of_its_groups(run)
             # This also shows what the file's own changes don't: a profile's, or an entry dropped.
             if differences := changes(self._before.pop(run), encoding.plain(run.spec)):
-                details = {"changes": differences, "settings": run.settings.hash}
+                details = {"changes": differences, "settings": run.settings.hash, **author}
                 self._events.record("run_settings", run.stored.id, **details)
         return groups
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from flowcomp.metering.ledger.amendment import Amendment
+from flowcomp.metering.ledger.correction import Correction
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metering.state import RunState
@@ -39,5 +40,8 @@ class RevisionRecord:
     made_ms: int
     by: str
     reason: str
-    adjustment: Amendment  # all that has been changed since the original
+    amendment: Amendment | None = None  # release 2's, which has none of the three below
     period: Period
+    correction: Correction | None = None
+    corrected_run: int = 0  # whose correction that is: its own, or a group's member's
+    adjustments_sha256: str = ""  # of those of that correction's which the period holds

@@ -14,6 +14,8 @@ from flowcomp.config.loader import text_fingerprint
 from flowcomp.metering.fluids import FLUIDS
 from flowcomp.metering.inputs.readings import Readings
 from flowcomp.metering.ledger import totals
+from flowcomp.metering.ledger.adjustment import Adjustment
+from flowcomp.metering.ledger.correction import Correction
 from flowcomp.metering.ledger.line import Closed, Line
 from flowcomp.metering.periods.record import Period
 from flowcomp.metering.results import RATE_OF
@@ -30,7 +32,9 @@ _Stored = TypeVar("_Stored")
 
 ROW_COLUMNS = ("time_ms", "clock_ms", "marks", "flow_age_ms", "status")
 RAW, USED = "raw_", "used_"
-LINE, READINGS = "line", "readings"  # kinds of record
+# Kinds of record. A revision's has the name that release 2 gave it.
+LINE, READINGS, ADJUSTMENT = "line", "readings", "adjustment"
+CORRECTION, REVISION = "correction_entry", "correction"
 TRENDED = (
     "temperature_C",
     "pressure_gauge_MPa",
@@ -236,11 +240,21 @@ def read_line(body: str) -> Line:
     return from_json(Line, body, _with_exact_totals)
 
 
-def revision_record(correction: RevisionRecord, run: int, run_name: str, zone: str) -> Record:
-    period = _body(correction.period, run_name, zone)
-    body = {"run": run_name, **RECORDS.fields(correction), "period": period}
-    return Record("correction", run, correction.period.start_ms, to_json(body))
+def revision_record(revision: RevisionRecord, run: int, run_name: str, zone: str) -> Record:
+    period = _body(revision.period, run_name, zone)
+    body = {"run": run_name, **RECORDS.fields(revision), "period": period}
+    return Record(REVISION, run, revision.period.start_ms, to_json(body))
 
 
 def read_revision(body: str) -> RevisionRecord:
     return from_json(RevisionRecord, body, lambda f: f | {"period": _period_fields(f["period"])})
+
+
+def correction_record(correction: Correction, run: int, run_name: str) -> Record:
+    body = {"run": run_name, **RECORDS.fields(correction)}
+    return Record(CORRECTION, run, correction.made_ms, to_json(body))
+
+
+def adjustment_record(adjustment: Adjustment, run: int, run_name: str) -> Record:
+    body = {"run": run_name, **RECORDS.fields(adjustment)}
+    return Record(ADJUSTMENT, run, adjustment.start_ms, to_json(body))

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
+from flowcomp.common.dates import DAY_MS, EARLIEST_MS, LATEST_MS
 from flowcomp.errors import InputError, JobError, suggest
 from flowcomp.metering.ledger.line import Line
-from flowcomp.metering.periods.record import Period
+from flowcomp.metering.periods.record import LineRange, Period
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.arrays import Floats
 from flowcomp.store import encoding, signatures
@@ -330,10 +330,10 @@ class LogReader:
         )
 
     def entries(self, run: int) -> Iterator[dict[str, Any]]:
-        """The events of operators' entries, each with its time."""
+        """The events of entries and of reloads that changed a run, each with its time."""
         rows = self.sql.execute(
             "SELECT time_ms, body FROM records WHERE kind = 'event' AND run = ?"
-            " AND json_extract(body, '$.event') = 'entry' ORDER BY seq",
+            " AND json_extract(body, '$.event') IN ('entry', 'run_settings') ORDER BY seq",
             (run,),
         )
         return (json.loads(body) | {"time_ms": time_ms} for time_ms, body in rows)
@@ -367,9 +367,70 @@ class LogReader:
             raise DamagedLogError(f"record {seq} is missing")
         return row[0], encoding.read_period(row[1])
 
-    def revisions(self, run: int) -> list[tuple[int, str, RevisionRecord]]:
-        records = self.period_records(run, "correction")
-        return [(seq, hash, encoding.read_revision(body)) for seq, hash, body in records]
+    def revisions(
+        self, run: int, after: int = 0, kind: str = "", of_release_2: bool = False
+    ) -> list[tuple[int, str, RevisionRecord]]:
+        """Those that follow a record; perhaps of one kind of period, or only release 2's."""
+        rows = self.sql.execute(
+            "SELECT seq, hash, body FROM records WHERE kind = :revision AND run = :run"
+            " AND seq > :after AND (:kind = '' OR json_extract(body, '$.period.kind') = :kind)"
+            " AND (NOT :old OR (seq < coalesce((SELECT min(seq) FROM records"
+            " WHERE kind = :correction), 1e18))) ORDER BY seq",
+            {"run": run, "after": after, "kind": kind, "old": of_release_2}
+            | {"revision": encoding.REVISION, "correction": encoding.CORRECTION},
+        )
+        return [(seq, hash, encoding.read_revision(body)) for seq, hash, body in rows]
+
+    def first_record(self, run: int, kind: str) -> int | None:
+        query = "SELECT min(seq) FROM records WHERE kind = ? AND run = ?"
+        (seq,) = self.sql.execute(query, (kind, run)).fetchone()
+        return None if seq is None else int(seq)
+
+    def has_corrections(self) -> bool:
+        query = "SELECT 1 FROM records WHERE kind = ? LIMIT 1"
+        return self.sql.execute(query, (encoding.CORRECTION,)).fetchone() is not None
+
+    def records_after(self, after: int, kinds: tuple[str, ...]) -> list[Chained]:
+        rows = self.sql.execute(
+            "SELECT seq, hash, kind, run, time_ms, body FROM records NOT INDEXED WHERE seq > ?"
+            f" AND kind IN ({', '.join('?' * len(kinds))}) ORDER BY seq",
+            (after, *kinds),
+        )
+        return [Chained(seq, hash, Record(*fields)) for seq, hash, *fields in rows]
+
+    def block_starts(self, run: int) -> list[tuple[int, int, int, int]]:
+        """Each chunk's first row, its first and last time, and whether it begins a block."""
+        return self.sql.execute(
+            "SELECT first_row, first_ms, last_ms, opening IS NOT NULL FROM samples WHERE run = ?"
+            " ORDER BY first_row",
+            (run,),
+        ).fetchall()
+
+    def settlements(self, run: int, from_ms: int, to_ms: int) -> Iterator[Line]:
+        """The lines of the cases that arose between two times."""
+        rows = self.sql.execute(
+            "SELECT body FROM records WHERE kind = ? AND run = ? AND time_ms >= ?"
+            " AND json_extract(body, '$.heading.case_ms') BETWEEN ? AND ? ORDER BY seq",
+            (encoding.LINE, run, from_ms - DAY_MS, from_ms, to_ms),
+        )
+        return (encoding.read_line(body) for (body,) in rows)
+
+    def lines_numbered(self, run: int, lines: LineRange) -> Iterator[Line]:
+        first_batch, last_batch = lines.batches or (0, LATEST_MS)
+        rows = self.sql.execute(
+            "SELECT body FROM records WHERE kind = ? AND run = ?"
+            " AND json_extract(body, '$.number') BETWEEN ? AND ?"
+            " AND json_extract(body, '$.heading.batch') BETWEEN ? AND ? ORDER BY seq",
+            (
+                encoding.LINE,
+                run,
+                lines.first,
+                LATEST_MS if lines.last is None else lines.last,
+                first_batch,
+                last_batch,
+            ),
+        )
+        return (encoding.read_line(body) for (body,) in rows)
 
     def events(
         self, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, last: int = -1

@@ -205,7 +205,11 @@ class Recorder:
             return True
 
     async def store_entry(
-        self, specs: Mapping[int, RunSpec], records: Iterable[Record], apply: Callable[[], None]
+        self,
+        specs: Mapping[int, RunSpec],
+        records: Iterable[Record],
+        apply: Callable[[], None],
+        revises_after: int | None = None,
     ) -> bool:
         """Store runs' new settings, and only then apply them. On failure nothing is changed."""
         if self.problem:
@@ -216,7 +220,13 @@ class Recorder:
             time_ms, clock_ms, _ = self._present()
             # Rows taken since that flush stay pending, so each run keeps its stored state.
             runs = [replace(run, spec=specs.get(id, run.spec)) for id, run in self._stored.items()]
-            flush = Flush(records=list(records), runs=runs, time_ms=time_ms, clock_ms=clock_ms)
+            flush = Flush(
+                records=list(records),
+                runs=runs,
+                time_ms=time_ms,
+                clock_ms=clock_ms,
+                revises_after=revises_after,
+            )
             if stored := await self._write(flush):
                 apply()
             return stored

@@ -15,8 +15,10 @@ from flowcomp.metering.fluids.pure import Pure
 from flowcomp.metering.inputs.gaps import GapState
 from flowcomp.metering.inputs.timestamps import TimeState
 from flowcomp.metering.inputs.validation import InputSpec, Margin, Window
+from flowcomp.metering.ledger.adjustment import Adjustment
 from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.ledger.brought_forward import OldBooks
+from flowcomp.metering.ledger.correction import Change, Correction
 from flowcomp.metering.ledger.line import Allowance, Heading, Line, Stretch
 from flowcomp.metering.ledger.open_lines import End, Ledger, OpenLine
 from flowcomp.metering.ledger.uncorrected import Uncorrected
@@ -109,7 +111,10 @@ _CHAIN: _Table = {
         "allowance",
     ),
     Allowance: ("per_h", "one_count"),
-    Heading: ("kind", "batch", "settings", "groups", "case", "is_from_release_1"),
+    Heading: (
+        "kind", "batch", "settings", "groups", "case", "is_from_release_1", later("case_ms"),
+        later("case_factor"),
+    ),
     Period: (
         "kind", "start_ms", "end_ms", "opening", "closing", "sums", "gap_s", "status", "marks",
         "batch", "closed_by_row", "quantities", "basis", "terms", "begun_by_release_1", "due",
@@ -122,7 +127,21 @@ _CHAIN: _Table = {
     ),
     RevisionRecord: (
         "corrects", "corrected_hash", "revision", "made_ms", "by", "reason",
-        Key("amendment", "adjustment"), "period",
+        "amendment", "period", later("correction"), later("corrected_run"),
+        later("adjustments_sha256"),
+    ),
+    Correction: (
+        "number", "made_ms", "by", "reason", "from_ms", "to_ms", "period", "batch", "lines",
+        "changes", "typed", "withdraws", "adjustments", "first_line", "last_line", "is_by_means",
+        later("is_from_release_2"),
+    ),
+    Change: (
+        "name", "how", "value", later("kind"), later("sample_C"), later("shares"), later("curve"),
+        later("uncertainty"),
+    ),
+    Adjustment: (
+        "correction", "kind", "line", "batch", later("record"), later("period"), "start_ms",
+        "end_ms", "amounts", Key("exact_sums", "sums"), "in_force", later("shares"),
     ),
     Amendment: ("values", "composition", "meter_factor", "amount", "reverse_amount"),
 }

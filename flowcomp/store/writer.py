@@ -14,10 +14,12 @@ import numpy as np
 
 from flowcomp.common.dates import EARLIEST_MS
 from flowcomp.errors import InputError, JobError
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.metering.state import RunState
 from flowcomp.metering.status import Mark
 from flowcomp.store import encoding, recovery
 from flowcomp.store.contents import GENESIS, StoredRun
+from flowcomp.store.corrections import revisions_due
 from flowcomp.store.digest import chunks_digest
 from flowcomp.store.encoding import Record
 from flowcomp.store.keys import Key
@@ -58,6 +60,7 @@ class Flush:
     runs: list[StoredRun] = field(default_factory=list)
     time_ms: int = 0
     clock_ms: int = 0
+    revises_after: int | None = None  # with a correction: the last record that it has seen
     attempted_head: tuple[int, str] | None = None
 
 
@@ -289,6 +292,15 @@ class LogWriter:
             written.sealed = sealed
         return changed
 
+    def _chain(
+        self, sql: sqlite3.Connection, records: list[Record], head: tuple[int, str]
+    ) -> tuple[int, str]:
+        for record in records:
+            head = _chained(sql, record, *head)
+            if self.key and record.kind in SIGNED_KINDS:
+                head = _chained(sql, sign(sql, self.key, record, *head), *head)
+        return head
+
     def _commit(self, flush: Flush) -> None:
         sql = self._connect(flush)
         sql.execute("BEGIN IMMEDIATE")
@@ -313,11 +325,11 @@ class LogWriter:
         if self._needs_a_seal(flush):
             records.append(seal(sql, flush.runs, flush.time_ms))
             self._has_sealed = True
-        seq, hash = self.head
-        for record in records:
-            seq, hash = _chained(sql, record, seq, hash)
-            if self.key and record.kind in SIGNED_KINDS:
-                seq, hash = _chained(sql, sign(sql, self.key, record, seq, hash), seq, hash)
+        seq, hash = self._chain(sql, records, self.head)
+        if flush.revises_after is not None or any(record.kind in KINDS for record in records):
+            after = self.head[0] if flush.revises_after is None else flush.revises_after
+            due = revisions_due(LogReader(sql, self.path), after)
+            seq, hash = self._chain(sql, due, (seq, hash))
         if records:
             self._store_station(sql, {"head": [seq, hash]})
         flush.attempted_head = seq, hash

@@ -109,18 +109,23 @@ class Entries:
         self._at_work += 1
         try:
             asked = self._handler.read(run, what, text.strip(), author)
-            changes = await self._handler.preview(asked)
+            effect = await self._handler.preview(asked)
         except (InputError, JobError) as error:
             raise _refusal(error) from None
         finally:
             self._at_work -= 1
         id, units = secrets.token_urlsafe(16), dict(self._station.config.settings.station.units)
         self._shown[id] = _Shown(
-            token, self._station.clock.monotonic_s(), asked, changes, self._station.config
+            token, self._station.clock.monotonic_s(), asked, effect.changes, self._station.config
         )
         self._shown = dict(list(self._shown.items())[-MAX_SHOWN:])
         return web.json_response(
-            {"id": id, "changes": [_as_shown(asked.run, units, one) for one in changes]}
+            {
+                "id": id,
+                "changes": [_as_shown(asked.run, units, one) for one in effect.changes],
+                "periods": effect.table,
+                "notes": effect.notes,
+            }
         )
 
     async def confirm(self, request: web.Request) -> web.Response:

@@ -12,11 +12,13 @@ from aiohttp import web
 
 from flowcomp.common import dates
 from flowcomp.errors import InputError, JobError
+from flowcomp.metering.periods.calendar import LONGEST_PERIOD_MS, SUMMED_FROM
 from flowcomp.output import periods
 from flowcomp.output.events import describe_event
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.listing import SettingChanges, closed_periods, open_periods, units_of
+from flowcomp.store.listing import closed_periods, open_periods, units_of
 from flowcomp.store.reader import LogReader, read_log
+from flowcomp.store.setting_changes import SettingChanges
 
 _Result = TypeVar("_Result")
 
@@ -81,23 +83,19 @@ def events(log: LogReader, zone: str, limit: int) -> list[dict[str, Any]]:
 
 def archive(log: LogReader, run: StoredRun, kind: str, limit: int) -> list[dict[str, str]]:
     """Newest first. Figures are text, which keeps totals exact."""
-    zone, rows = run.spec.timezone, []
+    rows = []
     for one in closed_periods(log, run, kind, last=limit):
-        revised = periods.revised_figures(one.last_revision, zone) if one.last_revision else {}
-        record = (
-            {"record": str(one.record[0]), "key": one.period.proof.get("key", "")}
-            if one.record
-            else {}
-        )
-        rows.append(periods.figures(one.period, run.name, zone) | revised | record)
+        rows.append(periods.listed_figures(one))
+        if one.record:
+            rows[-1] |= {"record": str(one.record[0]), "key": one.period.proof.get("key", "")}
     return rows[::-1]
 
 
 def archive_csv(log: LogReader, run: StoredRun, kind: str, limit: int) -> str:
-    file, zone = io.StringIO(), run.spec.timezone
+    file = io.StringIO()
     periods.write_header(file)
     for one in closed_periods(log, run, kind, last=limit):
-        periods.write_period(file, one.period, run.name, zone, revision=one.last_revision)
+        periods.write_listed(file, one)
     return file.getvalue()
 
 
@@ -124,7 +122,13 @@ def ticket(log: LogReader, run: StoredRun, kind: str, seq: int | None) -> str | 
     else:
         chained = log.record_at(seq)
         start_ms = chained.record.time_ms if chained else 0
-        found = closed_periods(log, run, kind, start_ms, start_ms + 1)
+        found = closed_periods(
+            log,
+            run,
+            kind,
+            start_ms - (LONGEST_PERIOD_MS if kind in SUMMED_FROM else 0),
+            start_ms + 1,
+        )
         listed = [one for one in found if one.record and one.record[0] == seq]
     name = str(log.setting("name"))
     return (

@@ -2,9 +2,7 @@ import asyncio
 
 import pytest
 
-from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd
-from flowcomp.station.operator import Author, Which
 from tests.audit.proved_station import RUNS, WEB, pump
 from tests.bench import START_MS, MadeUpMachine, SkidBench
 
@@ -21,8 +19,7 @@ def proved_db(tmp_path_factory):
             await bench.enter(BatchEnd())
             await pump(bench, 3)
             if cycles == 420:
-                job = Which("batch", 1), Amendment(values={"water": 0.4}), Author("", "A", "lab")
-                await bench.operator.correct(bench.station.runs["oil"], *job)
+                await bench.say("oil correct batch 1 water=0.4 %", "lab", by="A")
             await bench.close()
         return bench.db
 

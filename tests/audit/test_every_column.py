@@ -14,9 +14,7 @@ import numpy as np
 import pytest
 import tzdata
 
-from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
-from flowcomp.station.operator import Author, Which
 from flowcomp.store import encoding
 from tests.audit.editing import edit
 from tests.bench import MadeUpMachine, SkidBench, make_log
@@ -38,8 +36,7 @@ def killed(tmp_path_factory):
             await site.bench.station.log.flush()
             if part in (40, 50, 60):
                 await site.bench.enter(BatchEnd() if part != 60 else Constants({"water": 3.0}))
-        job = Which("batch", 2), Amendment(meter_factor=1.01), Author("the test", "A", "B")
-        await site.bench.operator.correct(site.bench.station.runs["oil"], *job)
+        await site.say("oil correct batch 2 meter_factor=1.01")
         site.cycles(3, 5)
         await site.bench.station.log.flush()
         await site.bench.kill()

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flowcomp.metering.ledger.amendment import Amendment
+from flowcomp.metering.ledger.correction import Correction
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants, Settle
-from flowcomp.station.operator import Author, Which
+from flowcomp.station.corrections import Correcting, Which
+from flowcomp.station.operator import Author
 from flowcomp.store.reader import read_log
 from tests.audit.proved_station import RUNS, pump
 from tests.bench import START_MS, MadeUpMachine, SkidBench
@@ -191,9 +192,9 @@ async def test_a_typed_amount_is_declared_and_users_text_is_no_verdict(
     await pump(bench, 30)
     await bench.enter(BatchEnd())
     await pump(bench, 2)
-    typed = Amendment(amount=("mass_total_kg", 123.0))
+    typed = Correcting(Correction(typed={"mass_total_kg": 123.0}), Which("batch", 1))
     author = Author("", f"A\n{words}", f"lab\r{words}\u2028{words}\x1b[2K")
-    await bench.operator.correct(bench.station.runs["oil"], Which("batch", 1), typed, author)
+    await bench.handler.corrector.correct(bench.station.runs["oil"], typed, author)
     await bench.close()
     said = cli("verify", prove("batch", 1, bench.db)).stdout
     assert parts_of(said, "mass (kg)") == [123, 0, 0, 123]

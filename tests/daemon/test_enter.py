@@ -61,7 +61,7 @@ def test_each_entry_says_what_changed_or_why_not(rig, cli, enter):
         (("oil", "settle", "1", "accept", *WHY), "case 1 does not exist"),
         (("oil", "correct", "batch", "1", "water=2%", *BY), "--reason"),
         (("oil", "correct", "batch", "1", "watr=2%", *WHY), "did you mean 'water'"),
-        (("oil", "correct", "day", "yesterday", "water=2%", *WHY), "is not a time"),
+        (("oil", "correct", "day", "Monday", "water=2%", *WHY), "is not a time"),
         (("oil", "water", "1" * 20_000, *BY), "longer than"),
     ):
         assert message in enter(*words, exits=2), words

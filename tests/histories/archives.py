@@ -29,7 +29,7 @@ def _added(periods, name):
 
 def _amounts(period):
     endings = ("volume_m3", "mass_kg")
-    return [name for name in period if name.endswith(endings)]
+    return [name for name in period if name.endswith(endings) and "revised" not in name]
 
 
 def _span(period):

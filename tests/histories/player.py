@@ -13,12 +13,14 @@ from flowcomp.field.decode import decode
 from flowcomp.metering.settings import operator_entries
 from tests.bench import Bench, MadeUpMachine, ms
 from tests.histories.configuration import configuration
+from tests.histories.corrections import Metrologist
 from tests.histories.history import DENSITY_KG_M3, Meter
 from tests.histories.truth import CounterInPipe, RateInPipe, Truth
 from tests.rig import save, table
 
 _FLUSH_EVERY_ROWS = 12
 _SKID = {"skid.t": 30.0, "skid.p": 2.0, "skid.rho": DENSITY_KG_M3}
+_SHIFTS = ([], ["08:00", "20:00"], [f"{hour:02}:30" for hour in range(0, 24, 4)])
 _MOST_ACCEPTED = 1e7  # an operator rejects more
 
 
@@ -70,6 +72,7 @@ class Player:
             {"meter_serial": 0, "unit_id": 0, "address": 0},
         )
         self._configs = {}
+        self.metrologist = None if rules else Metrologist(self)
         self._step = self._elapsed_s = self._stopped_ms = self._behind_ms = 0
 
     @property
@@ -82,6 +85,8 @@ class Player:
             for number, step in enumerate(self.history.steps):
                 self._step = number
                 await getattr(self, step.do)(**step.given)
+                if self.metrologist and step.do == "poll" and step.given.get("stored", True):
+                    await self.metrologist.look_back()
         finally:
             if self.bench:
                 await self.bench.kill()
@@ -99,6 +104,8 @@ class Player:
         key = (self._cycle_s, *self._swaps.values())
         if key not in self._configs:
             keys = configuration(self.history, self._cycle_s, self._swaps)
+            if not self.rules and (shifts := _SHIFTS[self.history.seed % len(_SHIFTS)]):
+                keys["station"]["shifts"] = shifts
             config = load_config(save(self.folder / "station.yaml", keys))
             if self.rules:
                 runs = {

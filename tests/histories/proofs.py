@@ -7,6 +7,7 @@ from flowcomp.audit.proof import make_proof
 from flowcomp.audit.proof_parts import UnsoundError
 from flowcomp.audit.verify import verify
 from flowcomp.checker.once import once
+from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.store.reader import read_log
 
 _MOST_OF_A_KIND = 4  # a week's outage leaves many hours, which are all alike
@@ -16,10 +17,11 @@ def breaches(db, seed=0):
     path, rng = db.with_name("period.proof"), random.Random(seed)
     with read_log(db) as log:
         for run in log.runs():
-            for kind in ("hour", "day", "batch"):
+            for kind in KINDS:
                 records = [one.seq for one in log.records_of(run.id, (kind,))]
                 busy = [seq for seq in records if _has_flow(log, seq)]
-                chosen, sound = rng.sample(busy, min(len(busy), _MOST_OF_A_KIND)), []
+                most = _MOST_OF_A_KIND if kind in ("hour", "day", "batch") else 0
+                chosen, sound = rng.sample(busy, min(len(busy), most)), []
                 for seq in sorted({*chosen, *records[-1:]}):
                     path.write_bytes(make_proof(log, run, seq))
                     try:

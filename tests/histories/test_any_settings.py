@@ -10,18 +10,17 @@ import struct
 
 import pytest
 
+from flowcomp.common import dates
 from flowcomp.errors import InputError
 from flowcomp.field.decode import Reading
 from flowcomp.mqtt import messages
-from flowcomp.station import entry_parser
-from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
 from flowcomp.store.contents import GENESIS
 from flowcomp.store.reader import read_log
 from flowcomp.web import history, live, metrics
 from tests import rig
 from tests.bench import START_MS, Bench, MadeUpMachine, SkidBench
-from tests.histories import ledger
+from tests.histories import corrections, ledger
 from tests.histories.any_settings import COUNTERS, POINTS, SHARES, any_config
 
 SEEDS = range(int(os.environ.get("FLOWCOMP_SEEDS", "3")))
@@ -30,11 +29,14 @@ ENTRIES = (
     *("composition CH4=97,N2=3", "calorific-value 39 MJ/m3", "sediment-and-water 0.3 %"),
     *(f"freeze {name} for 3 min" for name in ("pressure", "density", "flow", "water")),
     *("freeze differential-pressure at 30 kPa for 3 min", "out-of-service for 2 min"),
-    *("settle 1 accept", "settle 1 reject"),
+    *("meter-factor 1.003", "settle 1 accept", "settle 1 reject"),
 )
 CORRECTIONS = (
     *("water=0.5 %", "meter_factor=1.001", "sample=850 kg/m3 at 20 degC", "volume=5 m3"),
     *("mass=4 t", "energy=9 GJ", "calorific_value=39 MJ/m3", "composition=CH4=98,N2=2"),
+    *("temperature+=3 degC", "pressure*=1.02", "pressure=2.1 MPa(g)", "atmosphere=99 kPa"),
+    *("density+=2 kg/m3", "k_factor*=1.004", "differential_pressure*=0.97", "salts+=20 mg/dm3"),
+    *("sediment_and_water=0.5 %", "temperature=21 degC", "meter_factor*=0.998"),
 )
 
 
@@ -68,14 +70,8 @@ class Site(Bench):
 
     async def say(self, name, words):
         """An entry that the run cannot take is refused in words."""
-        what, _, text = words.partition(" ")
-        run, author = self.station.runs_and_groups[name], Author("the test", "A tester", "testing")
         with contextlib.suppress(InputError):
-            entry = entry_parser.parse(what, text, run)
-            if isinstance(entry, entry_parser.Correcting):
-                await self.operator.correct(run, *entry, author)
-            else:
-                await self.operator.enter(run, entry, author)
+            await super().say(f"{name} {words}")
 
     async def shift(self):
         rng, names = self.rng, list(self.station.runs_and_groups)
@@ -86,8 +82,13 @@ class Site(Bench):
             await self.say(rng.choice(["one", *names]), words)
         self.cycles(2)
         assert await self.station.log.flush()
-        for figure in rng.sample(CORRECTIONS, 3):
-            await self.say("one", f"correct batch 1 {figure}")
+        for figure in rng.sample(CORRECTIONS, 7):
+            now_ms = self.machine.wall_ms
+            times = sorted(now_ms - rng.randrange(1_200_000) for _ in range(2))
+            since, until = (dates.iso(time_ms, "UTC") for time_ms in times)
+            what = rng.choice(["correct batch 1", f"recalculate from={since} to={until}"])
+            await self.say("one", f"{what} {figure}")
+        await self.say("one", f"withdraw {rng.randint(1, 4)}")
 
 
 def ask_about_the_settings(cli, path, spec):
@@ -114,6 +115,7 @@ def ask_about_the_log(cli, db, path):
         assert cli("report", db, "--period", "batch", "--open", "--format", form).stdout
     assert cli("report", db, "--events").stdout
     assert ledger.breaches(db) == []
+    assert not list(corrections.breaches(db))
     assert 0 < max(map(len, cli("report", db, "--ledger").stdout.splitlines())) <= 80
     assert cli("report", db, "--ledger", "--open", "--format", "csv").stdout
     with read_log(db) as log:

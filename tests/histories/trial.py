@@ -4,10 +4,11 @@ import asyncio
 import tempfile
 import traceback
 from collections import Counter
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.histories import archives, invariants, ledger, proofs
+from tests.histories import archives, corrections, invariants, ledger, proofs
 from tests.histories.player import Player, command
 from tests.histories.scenes import history
 
@@ -55,6 +56,12 @@ def _breaches(player):
                 yield invariant, check.__name__, f"run {name}, {message}"
     for check, message in ledger.breaches(player.db):
         yield 4, check, message
+    if player.metrologist:
+        for message in (
+            *player.metrologist.breaches[:1],
+            *islice(corrections.breaches(player.db), 1),
+        ):
+            yield 4, "corrections_add_up", message
     audit = command("audit", player.db)
     if audit.exit_code:
         yield 4, "the_audit_passes", audit.output.strip()

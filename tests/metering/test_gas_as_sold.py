@@ -18,8 +18,6 @@ from flowcomp.metering.status import names
 from flowcomp.metrology.units import Kind
 from flowcomp.modbus.register_table import RUN_LIVE
 from flowcomp.scada.registers import unpack
-from flowcomp.station.entry_parser import parse
-from flowcomp.station.operator import Author
 from flowcomp.station.publisher import Publisher
 from tests.bench import SkidBench, flags, make_spec, readings, run_rows, totals_of
 from tests.compare import difference
@@ -276,9 +274,7 @@ async def test_a_flow_that_stops_and_starts_and_a_late_composition(cli, tmp_path
     kg_s = bench.station.runs["oil"].values["mass_flow_kg_h"] / 3600
     await bench.enter(BatchEnd())
     bench.cycle(q=0)
-    run = bench.station.runs["oil"]
-    asked = parse("correct", "batch 1 composition=CH4=100", run)
-    await bench.operator.correct(run, *asked, Author("a test"))
+    await bench.say("oil correct batch 1 composition=CH4=100")
     await bench.close()
     (batch,) = table(cli("report", bench.db, "--period", "batch", "--format", "csv").stdout)
     assert float(batch["mass_kg"]) == approx(3 * kg_s)

@@ -9,11 +9,9 @@ from pytest import approx
 from firmware_sim.liquids import api_density, api_density_60, russian_density
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.scada.protocol import Write
 from flowcomp.station.modbus_entries import ModbusEntries
-from flowcomp.station.operator import Author, Which
 from tests.bench import SkidBench, flags, make_spec, run_rows, totals_of
 from tests.rig import oil_run, table
 
@@ -132,12 +130,8 @@ async def test_a_batch_starts_with_another_product(cli, tmp_path):
     for _ in range(2):  # a master that writes it again changes nothing
         assert await ModbusEntries(bench.operator).write("a master", Write(1871, b"\0\3")) is None
     flow()
-    correction = Amendment(
-        values={"sediment_and_water": 2.0, "density": 741.0, "density_temperature": 15.0}
-    )
-    run = bench.station.runs["oil"]
-    _, moved = await bench.operator.correct(run, Which("batch", 2), correction, Author("test"))
-    new = {one["key"]: float(one["new"]) for one in moved}
+    said = await bench.say("oil correct batch 2 sediment_and_water=2 % sample=741 kg/m3 at 15 degC")
+    new = {name: float(x) for name, x in re.findall(r"(\w+): \S+ -> (\S+)", said)}
     assert new["net_base_volume_m3"] == approx(
         0.98 * new["mass_kg"] / truth("refined-product", "api-11.1", 741, 20, 0), abs=1e-3
     )

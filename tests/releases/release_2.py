@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import gzip
 import math
+import re
 import struct
 import tempfile
 from pathlib import Path
@@ -139,10 +140,10 @@ class Terminal:
     async def enter(self, words):
         name, what, text = f"{words} ".split(" ", 2)
         run, operator = self.bench.station.runs_and_groups[name], self.bench.operator
-        entry = entry_parser.parse(what, text.strip(), run)
+        entry = entry_parser.parse(what, text.strip(), run, self.machine.wall_ms)
         author = Author("the command line", "Day shift", "as agreed")
         if isinstance(entry, entry_parser.Correcting):
-            await operator.correct(run, *entry, author)
+            await self.bench.handler.corrector.correct(run, entry, author)
         else:
             assert await operator.enter(run, entry, author)
         await self.cycles(3)
@@ -214,3 +215,9 @@ def keeps_its_cells(header, old, new):
         was == now or (is_a_groups and not was and name.startswith(("temp", "pressure", "density")))
         for name, was, now in cells
     )
+
+
+def with_every_revision(cli, command, *options):
+    """A report in release 2's order: the original first, in its rows and in a ticket's columns."""
+    text = cli(command, *options, *["--original"] * (command == "report")).stdout
+    return re.sub(r"(<td><b>[^<]*</b></td>)(<td>[^<]*</td>)", r"\2\1", text)

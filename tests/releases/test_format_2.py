@@ -38,7 +38,7 @@ def test_it_passes_the_audit_and_its_replay_agrees(cli, folder):
 def test_its_reports_keep_every_figure(cli, folder, name):
     command, *options = release_2.OUTPUTS[name]
     then = (folder / name).read_text("utf-8")
-    now = cli(command, folder / "station.db", *options).stdout
+    now = release_2.with_every_revision(cli, command, folder / "station.db", *options)
     if name.endswith(".csv"):
         then, now = (list(csv.reader(io.StringIO(text))) for text in (then, now))
         for old, new in zip(then, now, strict=True):

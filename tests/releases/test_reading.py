@@ -50,6 +50,7 @@ def test_its_export_and_reports_keep_every_cell_in_its_column(cli, folder):
 def test_its_text_reports_keep_every_figure(cli, folder):
     for name in TEXTS:
         then, now = (text.splitlines() for text in then_and_now(cli, folder, name))
+        now = [line for line in now if not line.startswith("total ")]
         for old, new in zip(then, now, strict=True):
             words = iter(new.split())
             assert all(word in words for word in old.split()), f"{name}:\n{old}\n{new}"

@@ -52,3 +52,14 @@ class Site:
 
     def events(self):
         return self.cli("report", self.db, "--events").stdout
+
+
+async def three_batches(cli, folder, **sections):
+    """Each of 400 m3 at 30 °C and 2 MPa, over several groups of samples."""
+    site = Site(folder, cli, **sections)
+    site.cycles(1, t=30.0, p=2.0)
+    for _ in range(3):
+        site.cycles(800, 5, t=30.0, p=2.0)
+        await site.say("oil batch-end")
+    site.cycles(1, t=30.0, p=2.0)
+    return site

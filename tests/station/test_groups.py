@@ -9,10 +9,9 @@ import pytest
 
 from flowcomp.config.document import ConfigError
 from flowcomp.errors import InputError
-from flowcomp.metering.ledger.amendment import Amendment
 from flowcomp.metering.settings.operator_entries import BatchEnd, Constants
 from flowcomp.metering.status import names
-from flowcomp.station.operator import Author, Which
+from flowcomp.station.operator import Author
 from tests.bench import SkidBench
 from tests.histories import ledger
 from tests.rig import POINTS, oil_run, table
@@ -152,8 +151,7 @@ async def test_a_runs_correction_revises_its_group(tmp_path, cli):
         cycle(bench)
     await enter(bench, "all", BatchEnd())
     cycle(bench)
-    job = Which("batch", 1), Amendment(meter_factor=1.01), Author("", "A", "proved")
-    await bench.operator.correct(bench.station.runs["a"], *job)
+    await bench.say("a correct batch 1 meter_factor=1.01")
     with pytest.raises(InputError, match="batch-end only"):
         await enter(bench, "all", Constants({"water": 1.0}))
     await bench.close()

@@ -15,6 +15,7 @@ from flowcomp.metrology.units import COUNTERS, PRESSURES, RATES, Kind
 # An analysis comes as readings too: each component's input, and a number for the whole.
 COMPONENT_INPUTS = {"water_vapour" if n == "water" else n: n for n in (*RESOLVED, C6_PLUS)}
 ANALYSIS = "analysis"
+HELD = "held "  # a recalculation's readings have what was held of each input, as it was
 INPUT_KINDS: dict[str, tuple[Kind, ...]] = {
     "density": (Kind.DENSITY,),
     "density_temperature": (Kind.TEMPERATURE,),
@@ -237,6 +238,8 @@ class Inputs:
     def _held(self, name: str, spec: InputSpec, values: Floats) -> Floats:
         """For each row the last good value, and NaN where there is none or it is too old."""
         (key, time_key), latest = spec.held_as(name), last_true(~np.isnan(values))
+        if HELD + name in self.readings.values:
+            return np.where(np.isnan(values), self.readings.values[HELD + name], values)
         self.holdable[name] = values
         held = np.where(latest < 0, self.held_before.get(key, np.nan), values[latest])
         if not np.isnan(held[-1]):

@@ -17,7 +17,7 @@ from flowcomp.metering.ledger import maintenance, unresolved
 from flowcomp.metering.ledger.counter_balance import PENDING
 from flowcomp.metering.ledger.line import Stretch
 from flowcomp.metering.ledger.sums import FLOWING_S
-from flowcomp.metering.meters.base import Block, Booking, LateEntries
+from flowcomp.metering.meters.base import Block, Booking, LateEntries, Meter
 from flowcomp.metering.meters.kinds import meter_of
 from flowcomp.metering.results import BY_NAME, RATE_OF, reverse
 from flowcomp.metering.settings.run_settings import RunSpec
@@ -39,7 +39,7 @@ class Increments(NamedTuple):
     covered_ms: Ints | None
     status: Ints  # the flags that go to the periods
     late: Mapping[int, list[Stretch]]
-    settled: Mapping[int, Stretch]  # by case, with the first row
+    settled: list[unresolved.Settled]  # with the first row
     pending: list[int] | None
     pending_before: int
     notices: list[Notice]
@@ -81,9 +81,10 @@ def book(
     stamps: Timestamps,
     inputs: Inputs,
     converted: Converted,
+    meter: Meter | None = None,
 ) -> tuple[RunState, Increments]:
     """Add the rates to its values and the meter's flags to `inputs`, and return the increments."""
-    meter, (values, flow, factors, means, _) = meter_of(spec), converted
+    meter, (values, flow, factors, means, _) = meter or meter_of(spec), converted
     paused, gap = meter.gaps_of(state.meter.gap, readings, ~np.isnan(flow), spec)
     block = Block(spec, readings, stamps, inputs, flow, gap, factors, means, state.totals)
     after, booking = meter.book(replace(state.meter, gap=paused), block)

@@ -80,6 +80,8 @@ class Heading:
     groups: tuple[int, ...] = ()  # that had the run as a member, by their ids in the log
     case: int = 0  # that a settlement settles
     is_from_release_1: bool = False  # which kept no balance of its counter
+    case_ms: int = 0  # when that case arose
+    case_factor: float = 0.0  # the meter factor, if it was accepted; 0 if its amount was typed
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from flowcomp.common.dates import EARLIEST_MS
 from flowcomp.metering.ledger.counter_balance import with_pending
 from flowcomp.metering.ledger.line import Heading, Line, Stretch
 from flowcomp.metering.ledger.totals import Totals, plus
+from flowcomp.metering.ledger.unresolved import Case
 from flowcomp.metering.settings.run_settings import Terms
 
 MOST_WAITING = 64  # lines. Beyond this, a change of settings renames the open one and cuts nothing
@@ -100,11 +101,17 @@ class LineKeeper:
         self.end(end_of_last)
         self._set(*self.ledger.lines, self._new(heading, end_of_last.next_row))
 
-    def settlement(self, case: int, terms: Terms) -> int:
+    def settlement(self, case: Case, meter_factor: float, terms: Terms) -> int:
         """Adds a line of no length before the open one, which has just begun. Returns its key."""
         current = self.current
         assert current
-        heading = replace(current.heading, kind="settled", case=case)
+        heading = replace(
+            current.heading,
+            kind="settled",
+            case=case.number,
+            case_ms=case.time_ms,
+            case_factor=meter_factor,
+        )
         line = self._new(heading, current.from_row, End(EARLIEST_MS, current.from_row, None, terms))
         self._set(*self.ledger.lines[:-1], line, current)
         return line.key

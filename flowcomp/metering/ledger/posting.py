@@ -89,8 +89,8 @@ class Posting:
         return self._keeper.open_periods.time_of(clock_ms, *now)
 
     def _settle(self, time_ms: int) -> None:
-        for case, booked in self._steps.settled.items():
-            key = self._keeper.lines.settlement(case, self._keeper.terms)
+        for case, meter_factor, booked in self._steps.settled:
+            key = self._keeper.lines.settlement(case, meter_factor, self._keeper.terms)
             self._take(replace(booked, from_ms=time_ms, to_ms=time_ms, line=key))
 
     def _add_alone(self, row: int, last_ms: int, first_row: int) -> None:

@@ -1,4 +1,4 @@
-"""A period's revisions, and how a run's correction revises its groups."""
+"""A period's revisions, and how one of release 2's corrections revises its run's groups."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Revision(NamedTuple):
     changes: list[str]
     is_adjusted: bool  # its amount was given, not recomputed
     period: Period
-    record: tuple[int, str]  # its number and hash in the chain
+    record: tuple[int, str] | None  # its number and hash in the chain; an open period's has none
 
 
 class Listed(NamedTuple):
@@ -30,6 +30,16 @@ class Listed(NamedTuple):
     period: Period
     record: tuple[int, str] | None  # its number and hash in the chain; an open period has none
     revisions: list[Revision]
+    # Before the run kept this kind of period: up to then it is a sum of hours or days, unsigned.
+    summed_until_ms: int = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self.record is None and self.summed_until_ms != self.period.end_ms
+
+    @property
+    def in_force(self) -> Period:
+        return self.revisions[-1].period if self.revisions else self.period
 
     @property
     def last_revision(self) -> Revision | None:

@@ -1,6 +1,7 @@
 """Unresolved flow: each case is kept, with its conditions, until an operator settles it."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from flowcomp.metering.ledger.line import Stretch, passage
 from flowcomp.metering.ledger.totals import from_float
@@ -30,6 +31,12 @@ class Case:
     basis: tuple[str, ...] = ()  # of those factors
     goes_on: bool = False  # it is more of the case before, as with a rate that stays wild
     is_apart: bool = False  # it arose out of service
+
+
+class Settled(NamedTuple):
+    case: Case
+    meter_factor: float  # 0 where its amount was typed
+    booked: Stretch
 
 
 def with_case(cases: tuple[Case, ...], new: Case, number: int) -> tuple[Case, ...]:
@@ -66,22 +73,22 @@ def in_force(cases: tuple[Case, ...], spec: RunSpec) -> dict[int, Settlement]:
         one.number: one
         for one in spec.entries.settlements
         if one.number in bases
-        and (one.verdict == "reject" or bases[one.number] == spec.terms.basis)
+        and (one.verdict == "reject" or spec.terms.has_basis(bases[one.number]))
     }
 
 
 def settle(
     cases: tuple[Case, ...], spec: RunSpec, clock_ms: int
-) -> tuple[tuple[Case, ...], dict[int, Stretch]]:
-    """The cases left open; and by number what the others add now, at their own conditions."""
+) -> tuple[tuple[Case, ...], list[Settled]]:
+    """The cases left open; and what the others add now, at their own conditions."""
     by_number = in_force(cases, spec)
-    booked = {}
+    booked = []
     for case in cases:
         if case.number in by_number and (amount := settled_amount(case, by_number[case.number])):
             base = out_of_service(BASE_VOLUME) if case.is_apart else BASE_VOLUME
             own = case.per_unit[base] if case.quantity == BASE_VOLUME else 1.0
             per_unit = case.per_unit | {INDICATED: 0.0, settled(case.quantity): own}
-            booked[case.number] = passage(
-                clock_ms, clock_ms, amount, per_unit, int(Status.ESTIMATED)
-            )
+            stretch = passage(clock_ms, clock_ms, amount, per_unit, int(Status.ESTIMATED))
+            is_accepted = by_number[case.number].verdict == "accept"
+            booked.append(Settled(case, case.meter_factor if is_accepted else 0.0, stretch))
     return tuple(case for case in cases if case.number not in by_number), booked

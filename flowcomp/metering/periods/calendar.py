@@ -5,19 +5,21 @@ one that is skipped means an hour later.
 """
 
 import math
+import re
 from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from flowcomp.common.dates import HOUR_MS, local, offset_ms, to_ms
+from flowcomp.common.dates import HOUR_MS, local, offset_ms, parse_time, to_ms
 
 KINDS = ("hour", "two-hour", "shift", "day", "month", "batch")
 FIRST_KINDS = ("hour", "day", "batch")  # SCADA and MQTT get the others only if they are asked for
 # Releases 1 and 2 kept no such periods. For their time, each is a sum of the kind that is named.
 SUMMED_FROM = {"two-hour": "hour", "shift": "hour", "month": "day"}
 MINUTE_MS = 60_000
+LONGEST_PERIOD_MS = 32 * 24 * HOUR_MS  # of those that end by the clock
 
 
 def hour_around(time_ms: int, zone: str) -> tuple[int, int]:
@@ -79,6 +81,21 @@ class Calendar(NamedTuple):
             return month_around(time_ms, zone, hour)
         minutes = self.shifts if kind == "shift" else range(hour % 2 * 60, 24 * 60, 120)
         return _between(time_ms, zone, _days_around(time_ms, zone)[1:-1], minutes)
+
+    def time_of(self, text: str, now_ms: int, kind: str = "") -> int:
+        """As a user writes it. `today`, `yesterday` and `2026-12` begin at the contract hour.
+
+        So does a date that names a period of that `kind`, if that is a day or a month.
+        """
+        if text == "now":
+            return now_ms
+        if text in ("today", "yesterday"):
+            today_ms, _ = self.around("day", now_ms)
+            return today_ms if text == "today" else self.around("day", today_ms - 1)[0]
+        is_a_month = bool(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text))
+        if is_a_month or (kind in ("day", "month") and re.fullmatch(r"\d{4}-\d\d-\d\d", text)):
+            text += f"{'-01' if is_a_month else ''}T{self.contract_hour:02}:00"
+        return parse_time(text, self.timezone)
 
 
 def kinds_that_move(old: Calendar, new: Calendar, time_ms: int) -> list[str]:

@@ -18,6 +18,7 @@ from flowcomp.metering.uncertainty.budget import (
     budget_of,
     by_source,
 )
+from flowcomp.metrology.liquids.choice import base_that_counts
 
 UNCOVERED = "uncovered_pct"
 DIFFERENCE_OF = {
@@ -87,6 +88,12 @@ class Period:
     parts: tuple[Part, ...] = ()  # of a group's
     lines: LineRange | None = None  # an older release's has none, and a group's parts have them
     metered_from_ms: int | None = None  # where that is later than it was due to begin
+
+    @property
+    def adds_up_with(self) -> str:
+        """Periods can be added up where this is the same."""
+        fluid, _, base = self.basis.partition(", base ")
+        return f"{fluid}, base {base_that_counts(self.terms.fluid if self.terms else fluid, base)}"
 
     @property
     def flowing_s(self) -> float:

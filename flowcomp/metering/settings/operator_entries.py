@@ -150,7 +150,7 @@ class Settle:
             what = "is settled already" if 0 < self.number <= state.last_case else "does not exist"
             raise InputError(f"case {self.number} {what}; the open cases are: {known}")
         case = cases[self.number]
-        if self.verdict != "reject" and case.basis != spec.terms.basis:
+        if self.verdict != "reject" and not spec.terms.has_basis(case.basis):
             raise InputError(
                 f"case {self.number} is from before a change of fluid, base or kind of meter; "
                 "reject it, and give its own batch the true amount with 'correct'"

@@ -24,6 +24,7 @@ from flowcomp.metering.periods.calendar import Calendar
 from flowcomp.metering.results import VOLUME
 from flowcomp.metrology.arrays import Values
 from flowcomp.metrology.gases.composition import RESOLVED
+from flowcomp.metrology.liquids.choice import base_that_counts
 from flowcomp.metrology.meters.iso5167 import Element
 from flowcomp.metrology.units import COUNTERS, Kind
 
@@ -155,6 +156,12 @@ class Terms:
         """Amounts can be added up only where this is the same."""
         return self.fluid, self.standard, self.base_conditions, self.meter.quantity
 
+    def has_basis(self, basis: tuple[str, ...]) -> bool:
+        def counting(fluid: str, standard: str, base: str, own: str) -> tuple[str, ...]:
+            return fluid, standard, base_that_counts(fluid, base), own
+
+        return bool(basis) and counting(*basis) == counting(*self.basis)
+
     @property
     def element(self) -> Element | None:
         return self.meter.differential.element if self.meter.differential else None
@@ -163,12 +170,15 @@ class Terms:
         same_quantity = self.meter.quantity == other.meter.quantity
         same_quantity &= self.meter.base == other.meter.base
         same_kind = self.flow_kind == other.flow_kind
-        return same_quantity and same_kind and self.meter.identity.is_same(other.meter.identity)
+        ours, theirs = self.meter.identity, other.meter.identity
+        if self.flow_kind not in COUNTERS:  # a rate goes on, wherever it is read from
+            ours = replace(theirs, serial=ours.serial)
+        return same_quantity and same_kind and ours.is_same(theirs)
 
     def can_share_a_period(self, other: "Terms") -> bool:
         return (
             self.has_same_meter(other)
-            and self.basis == other.basis
+            and self.has_basis(other.basis)
             and (self.product, self.quantities) == (other.product, other.quantities)
             and self.element == other.element
         )

@@ -56,3 +56,12 @@ def liquid(name: str, standard: str | None = None, expansion_per_C: float | None
         return Api111(name, expansion_per_C / 1.8)
     kinds: dict[str, type[Gost8602 | Api111]] = {GOST: Gost8602, R: R502076, API: Api111}
     return kinds[standard](name)
+
+
+def base_that_counts(fluid: str, base_conditions: str) -> str:
+    """A liquid's base is at 0 gauge, so the atmosphere that its words name changes no amount.
+
+    >>> base_that_counts("crude-oil", "20 °C and 99 kPa(a)")
+    '20 °C'
+    """
+    return base_conditions.partition(" and ")[0] if fluid in STANDARDS else base_conditions

@@ -70,7 +70,10 @@ function enter(run, form, done, inputs = form.fields.map(field)) {
       .catch((error) => { if (operator()) throw error; });
     if (!shown) return again();
     const columns = [["What", (one) => one.key.replaceAll("_", " ")], ["Old", (one) => plain(one.old)], ["New", (one) => plain(one.new)]];
-    const summary = [table(columns, shown.changes, "No figure would change."), el("p.soft", `It is recorded under the name ${operator().name}.`)];
+    const summary = [table(columns, shown.changes, "No figure would change."),
+      ...shown.notes.map((note) => el("p.warn", `Note: ${note}.`)),
+      shown.periods.length > 0 && el("details", el("summary", "Every period that changes"), el("pre.periods", shown.periods.join("\n"))),
+      el("p.soft", `It is recorded under the name ${operator().name}.`)];
     step(title, summary, "Confirm", async () => {
       const { lines } = await post("confirm", { id: shown.id }).catch((error) => {
         if (operator()) throw error;

@@ -11,7 +11,8 @@ const MAIN_TOTALS = ["volume_total_m3", "base_volume_total_m3", "net_base_volume
   "net_mass_total_kg", "energy_total_MJ"];
 export const ON_CARDS = [...RATES, ...AT_A_GLANCE, ...MAIN_TOTALS];
 const SPANS = ["hour", "day", "week", "month"].map((span) => [span, `Last ${span}`]);
-const PERIODS = [["hour", "Hours"], ["day", "Days"], ["batch", "Batches"]];
+const PERIODS = [["hour", "Hours"], ["two-hour", "Two hours"], ["shift", "Shifts"], ["day", "Days"], ["month", "Months"],
+  ["batch", "Batches"]];
 
 const address = (path, query) => `${path}?${new URLSearchParams(query)}`;
 const all = (status) => [...status.runs, ...status.groups];
@@ -184,14 +185,18 @@ function archives(context) {
   const rows = context.data ?? [];
   const cell = (row, key, unitText) =>
     number(key in row ? shown(run, Number(row[key]), unitText) : null, key === "gap_s" ? 0 : 3);
-  const figures = ARCHIVED.filter(([key]) => rows.some((row) => key in row))
-    .map(([key, title, unitText]) => [`${title}, ${shownUnit(run, unitText)}`, (row) => cell(row, key, unitText), "number"]);
+  const inForce = (row, key) => (row.revision && key !== "gap_s" ? `revised_${key}` : key);
+  const figures = ARCHIVED.filter(([key]) => rows.some((row) => inForce(row, key) in row))
+    .map(([key, title, unitText]) => [`${title}, ${shownUnit(run, unitText)}`, (row) => cell(row, inForce(row, key), unitText), "number"]);
   if (query.period === "batch") figures.unshift(["Batch", (row) => row.batch, "number"]);
   if (rows.some((row) => row.product)) figures.unshift(["Product", (row) => row.product]);
   const flagsAndRevision = (row) => {
-    const revised = ARCHIVED.filter(([key]) => `revised_${key}` in row).map(([key, title, unitText]) =>
-      `${title.toLowerCase()} ${cell(row, `revised_${key}`, unitText)} ${shownUnit(run, unitText)}`);
-    return row.revision ? `${row.status_text}; revised by ${row.revised_by}: ${revised.join(", ")}` : row.status_text;
+    const before = ARCHIVED.filter(([key]) => key in row && row[key] !== row[inForce(row, key)])
+      .map(([key, title, unitText]) => `${title.toLowerCase()} ${cell(row, key, unitText)} ${shownUnit(run, unitText)}`);
+    return [row[inForce(row, "status_text")],
+      row.revision && `revised by ${row.revised_by}${before.length ? `, from ${before.join(", ")}` : ""}`,
+      row.metered_from && `metered from ${clock(row.metered_from)}`,
+      row.summed_until && `a sum of earlier periods until ${clock(row.summed_until)}`].filter(Boolean).join("; ");
   };
   const state = (row) => (row.revision || row.status_text !== "good")
     && el("span.pill.warn", { title: row.status_text }, row.revision ? "Revised" : "Flagged");
@@ -199,7 +204,7 @@ function archives(context) {
     const record = { ...query, record: row.record };
     // A second into it, which also names the first of several records of one hour.
     const at = row.batch || new Date(Math.min(Date.parse(row.time) + 1000, Date.parse(row.end) - 1)).toISOString();
-    return el("span.buttons.left", el("a", { href: address("api/ticket", record), target: "_blank" }, "Ticket"),
+    return el("span.buttons.left", row.record && el("a", { href: address("api/ticket", record), target: "_blank" }, "Ticket"),
       row.key && !run.members && el("a", { href: address("api/proof", record), download: "" }, "Proof"),
       !run.members && task(context, "Correct", "correct", run.name, `${query.period} ${at}`, `${query.period} ${row.batch || clock(row.time)}`));
   };

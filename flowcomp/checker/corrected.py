@@ -1,0 +1,95 @@
+"""Rows and their settings as a correction says that they should have been."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from flowcomp.checker.evidence import RAW, USED, Rows, SettingsFrom
+from flowcomp.checker.settings import COMPONENTS, Settings
+from flowcomp.metrology.units import Kind
+
+Change = Mapping[str, Any]
+_IMPURITIES = ("water", "salts", "sediment", "sediment_and_water")
+
+
+def _applied(change: Change, old: Any) -> Any:
+    how, value = change["how"], change["value"]
+    return {"=": value, "+=": old + value, "*=": old * value}[how]
+
+
+def _of_one_point(settings: Settings, column: str) -> list[str]:
+    """A column of readings, and any other that is read from the same point."""
+    points = {
+        one: source
+        for name, given in settings.inputs.items()
+        if settings.is_measured(name)
+        for one, source in zip(
+            settings.columns_of(name), (given["source"], *given.get("spares", ())), strict=True
+        )
+    }
+    return [one for one in points if points[one] == points.get(column)] or [column]
+
+
+def _constant(kind: str, value: float) -> dict[str, Any]:
+    return {"kind": kind, "constant": value}
+
+
+def _inputs(settings: Settings, change: Change) -> dict[str, Mapping[str, Any]]:
+    name, inputs = change["name"], dict(settings.inputs)
+    if name == "sample":  # which stands at 0 gauge
+        inputs.pop("density_pressure", None)
+        inputs["density"] = _constant(Kind.DENSITY, change["value"])
+        inputs["density_temperature"] = _constant(Kind.TEMPERATURE, change.get("sample_C", 0.0))
+    elif name == "composition":
+        inputs = {key: given for key, given in inputs.items() if key not in COMPONENTS}
+    elif change["how"] == "=" and "kind" in change:
+        alike = [one for one in _of_one_point(settings, name) if one in inputs]
+        inputs |= dict.fromkeys((name, *alike), _constant(change["kind"], change["value"]))
+    elif name in inputs and not settings.is_measured(name):
+        inputs[name] = _constant(inputs[name]["kind"], _applied(change, inputs[name]["constant"]))
+    elif name in _IMPURITIES and name not in inputs:
+        inputs[name] = _constant(change.get("kind", Kind.PERCENTAGE), _applied(change, 0.0))
+    return inputs
+
+
+def _settings(settings: Settings, change: Change) -> Settings:
+    name, stored, meter = change["name"], dict(settings.stored), dict(settings.meter)
+    entries: dict[str, Any] = {
+        **stored["entries"],
+        "values": {},
+        "fallbacks": {},
+        "factor_curve": None,
+    }
+    if name == "meter_factor":
+        curve = [[rate, _applied(change, factor)] for rate, factor in meter["factor_curve"]]
+        meter["factor_curve"] = change.get("curve") or curve
+    elif name == "k_factor":  # the counts that were cut off, or too many, still are
+        old, meter["pulses_per_unit"] = (
+            meter["pulses_per_unit"],
+            _applied(change, meter["pulses_per_unit"]),
+        )
+        for limit in ("cutoff_rate", "max_rate"):
+            meter[limit] = meter[limit] and meter[limit] * old / meter["pulses_per_unit"]
+    elif name == "atmosphere":
+        stored["atmosphere_MPa"] = _applied(change, stored["atmosphere_MPa"])
+    elif name == "composition":
+        entries["composition"] = change["shares"]
+    inputs = {
+        key: {**given, "is_held_as_signed": True}
+        for key, given in _inputs(settings, change).items()
+    }
+    return replace(settings, stored=stored | {"inputs": inputs, "entries": entries, "meter": meter})
+
+
+def corrected(rows: Rows, changes: Iterable[Change]) -> Rows:
+    """What was held of an input stays as the station signed it, unless that input is shifted."""
+    for change in changes:
+        columns = dict(rows.columns)
+        for part, settings in rows.parts() if change["how"] != "=" else ():
+            names = _of_one_point(settings, change["name"])
+            for name in columns.keys() & {start + one for one in names for start in (RAW, USED)}:
+                columns[name] = columns[name].copy()
+                columns[name][part] = _applied(change, columns[name][part])
+        changed = [SettingsFrom(place, _settings(one, change)) for place, one in rows.changes]
+        rows = replace(rows, columns=columns, changes=changed)
+    return rows

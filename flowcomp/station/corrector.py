@@ -1,0 +1,173 @@
+"""Shows a correction's effect, and stores it with all its revisions in one transaction."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from flowcomp.errors import InputError
+from flowcomp.metering.ledger.correction import Correction
+from flowcomp.output import corrections as words
+from flowcomp.output.events import describe_changes
+from flowcomp.station.corrections import Correcting, Worked, work_out
+from flowcomp.station.effects import Effects, effects_of
+from flowcomp.station.events import changes
+from flowcomp.station.live_run import LiveRun
+from flowcomp.station.operator import Author, Changes, NotStoredError, Operator, check_is_as_shown
+from flowcomp.store.corrections import Corrections
+from flowcomp.store.reader import read_log
+
+LARGE_CHANGE_PCT = 2.0
+_WORK_S, _REST_S = 0.004, 0.002  # in turns, so that the cycle is not kept waiting
+_KEPT_S = 600.0  # what has been shown need not be worked out again to be stored
+
+
+class Shown(NamedTuple):
+    """An entry's effect, for a person. All but `changes` are a correction's."""
+
+    changes: Changes  # a correction's are of the period that it names, or else of all its hours
+    title: str = ""
+    table: Sequence[str] = ()  # old, new and difference, for each period
+    notes: Sequence[str] = ()
+    is_large: bool = False
+    typed_before: Sequence[int] = ()  # corrections that hold some of its time at a typed figure
+
+    @property
+    def moved(self) -> list[str]:
+        return describe_changes(self.changes) or ["no amount has changed"]
+
+    @property
+    def lines(self) -> list[str]:
+        return [*self.moved, *self.table, *(f"note: {note}" for note in self.notes)]
+
+
+class _Kept(NamedTuple):
+    run: int
+    asked: Correcting
+    worked: Worked
+    at_s: float
+
+
+def _is_as_kept(kept: _Kept, run: int, asked: Correcting) -> bool:
+    """But for its end, as `now` has moved on since."""
+    ours, theirs = (
+        one._replace(correction=replace(one.correction, to_ms=0)) for one in (kept.asked, asked)
+    )
+    return (kept.run, ours) == (run, theirs) and time.monotonic() - kept.at_s < _KEPT_S
+
+
+def _taking_turns() -> Callable[[], None]:
+    rested_s = time.monotonic()
+
+    def rest() -> None:
+        nonlocal rested_s
+        if time.monotonic() - rested_s > _WORK_S:
+            time.sleep(_REST_S)
+            rested_s = time.monotonic()
+
+    return rest
+
+
+def _shown(run: LiveRun, worked: Worked, effects: Effects) -> Shown:
+    zone, new = run.spec.timezone, worked.correction
+    own = [one for one in effects.periods if one.run == run.stored.name]
+    named = [
+        one
+        for one in own
+        if (one.after.kind, one.after.batch, one.after.start_ms)
+        == (new.period, new.batch, new.from_ms)
+    ]
+    summed = named or [one for one in own if one.after.kind == "hour"] or own[:1]
+    title, notes = f"correction {new.number}, {words.describe_time(new, zone)},", list(worked.notes)
+    if named and (new.changes or new.typed):
+        title = (
+            f"{words.describe_time(new, zone).removeprefix('of ')} (revision {named[0].revision})"
+        )
+    notes += [
+        f"correction {one.number} typed amounts for some of that time, and they stand "
+        f"({'; '.join(words.describe_correction(one))}); to undo it too, add withdraw={one.number}"
+        for one in worked.typed_before
+    ]
+    notes += words.what_is_lost(own)
+    largest_pct = max(map(words.largest_change_pct, own), default=0.0)
+    if largest_pct > LARGE_CHANGE_PCT:
+        notes.append(f"an amount changes by {words.describe_percent(largest_pct)}")
+    return Shown(
+        changes(
+            words.amounts([one.before for one in summed]),
+            words.amounts([one.after for one in summed]),
+        ),
+        title,
+        words.effect_table(effects.periods, zone, effects.units),
+        notes,
+        largest_pct > LARGE_CHANGE_PCT,
+        [one.number for one in worked.typed_before],
+    )
+
+
+class Corrector:
+    def __init__(self, operator: Operator) -> None:
+        self._operator, self._station = operator, operator.station
+        self._lock = asyncio.Lock()  # one at a time
+        self._kept: _Kept | None = None
+
+    def _work(self, run: int, asked: Correcting, author: Author) -> tuple[Worked, Effects]:
+        """Runs on a thread."""
+        rest, kept = _taking_turns(), self._kept
+        with read_log(self._station.config.log_path) as log:
+            worked = kept.worked if kept else work_out(log, run, asked, rest)
+            self._kept = _Kept(run, asked, worked, time.monotonic())
+            made_ms = self._station.clock.now_ms()
+            correction = replace(
+                worked.correction, made_ms=made_ms, by=author.by, reason=author.reason
+            )
+            worked = worked._replace(correction=correction)
+            return worked, effects_of(log, run, worked, rest)
+
+    async def _worked(
+        self, run: LiveRun, asked: Correcting, author: Author
+    ) -> tuple[Worked, Effects]:
+        if run.spec.group:
+            raise InputError("correct that period of one of its runs, and the group's will follow")
+        if not await self._station.log.flush():
+            problem = self._station.log.problem
+            raise NotStoredError(f"the log cannot be written ({problem}); nothing has changed")
+        return await asyncio.to_thread(self._work, run.stored.id, asked, author)
+
+    async def preview(self, run: LiveRun, asked: Correcting) -> Shown:
+        async with self._lock:
+            self._kept = None
+            worked, effects = await self._worked(run, asked, Author(""))
+            return await asyncio.to_thread(_shown, run, worked, effects)
+
+    async def correct(
+        self, run: LiveRun, asked: Correcting, author: Author, shown: Changes | None = None
+    ) -> tuple[Correction, Shown]:
+        """With `shown`, it is refused unless all is still as that preview had it."""
+        async with self._lock:
+            if shown is None or not (self._kept and _is_as_kept(self._kept, run.stored.id, asked)):
+                self._kept = None
+            else:  # it is the very one that was shown, though open periods have grown since
+                shown = None
+            try:
+                with self._operator.logging_refusal(run, author):
+                    worked, effects = await self._worked(run, asked, author)
+                    effect = await asyncio.to_thread(_shown, run, worked, effects)
+                    check_is_as_shown(effect.changes, shown)
+            finally:
+                self._kept = None
+            details = {"number": worked.correction.number, "what": effect.title}
+            details |= {**author.details(), "changes": effect.changes}
+            await self._operator.store_correction(run, details, effects.records, effects.head)
+            return worked.correction, effect
+
+    def _listed(self, run: LiveRun) -> list[str]:
+        with read_log(self._station.config.log_path) as log:
+            found = [one.correction for one in Corrections(log).of_run(run.stored.id)]
+        return words.listing(found, run.spec.timezone)
+
+    async def listed(self, run: LiveRun) -> list[str]:
+        if run.spec.group:
+            raise InputError("a group has no corrections of its own; list those of its runs")
+        return await asyncio.to_thread(self._listed, run)
