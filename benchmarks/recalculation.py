@@ -42,7 +42,7 @@ if __name__ == "__main__":
         for words in ("recalculate --from 2026-01 --to now temperature+=3degC", "withdraw 1"):
             before, size = station_registers(rig), rig.db.stat().st_size
             command = [*FLOWCOMP, "enter", rig.config_path, "oil", *words.split()]
-            seconds, _ = run_measured([*command, "--by", "A", "--reason", "B"], quiet, None)
+            seconds, _ = run_measured([*command, "--by", "A", "--reason", "B"], quiet, quiet)
             rig.cycles(2)
             missed = station_registers(rig)["missed_cycles"] - before["missed_cycles"]
             print(

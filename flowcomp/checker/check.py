@@ -184,7 +184,7 @@ def _spans(lines: Sequence[Line], flow: Flow) -> Iterator[range]:
 
 
 def _check_span(
-    lines: Sequence[Line], places: range, flow: Flow, found: Findings, has_every_batch: bool
+    lines: Sequence[Line], places: range, flow: Flow, found: Findings, batch: Line | None
 ) -> None:
     own = lines[places.start : places.stop]
     first, last, start, end = own[0], own[-1], _start_of(own[0], flow), _end_of(own[-1], flow)
@@ -195,6 +195,11 @@ def _check_span(
     ):
         start = _end_of(lines[places.start - 1], flow)
     pending = _pending(lines[max(places.start - 1, 0) : places.stop + 1])
+    if batch and first.body["number"] == batch.body["lines"]["first"]:
+        # It has all rows from its first, also where the clock had been put back before its hour.
+        by_row = flow.times.after_row(first.from_row - 1 - flow.rows.first_row)
+        if by_row.late_ms < start.early_ms:
+            start = Edge(by_row.early_ms, start.late_ms, False)
     _anchor(first, start if first.start_ms < first.end_ms else None, None, flow)
     _anchor(last, None, end if last.start_ms < last.end_ms else None, flow)
     span = Span(
@@ -220,9 +225,7 @@ def _check_span(
         is_whole_hour = (hour[0].start_ms, hour[-1].end_ms) == due and numbers[1] - numbers[
             0
         ] < len(hour)
-        if (
-            has_every_batch and is_whole_hour and len(hour) < len(own)
-        ):  # as an outage is shared by time
+        if not batch and is_whole_hour and len(hour) < len(own):  # as an outage is shared by time
             passed = flow.passed(
                 _start_of(hour[0], flow), _end_of(hour[-1], flow), first.own, has_counter(first)
             )
@@ -250,9 +253,12 @@ def check_lines(
     lines: Iterable[Line],
     found: Findings,
     is_whole: bool,
-    has_every_batch: bool = True,
+    batch: Line | None = None,
 ) -> None:
-    """`blocks` follow with no row missing. `is_whole` says that they begin in good time."""
+    """`blocks` follow with no row missing. `is_whole` says that they begin in good time.
+
+    With a `batch`, the lines are that one's alone.
+    """
     window: list[Rows] = []
     waiting: list[Line] = []
     upcoming, enough = iter(blocks), WINDOW_ROWS
@@ -264,7 +270,7 @@ def check_lines(
         for places in [*spans, last] if is_last else spans:
             if _can_be_checked(waiting[places.start : places.stop], flow, is_whole):
                 try:
-                    _check_span(waiting, places, flow, found, has_every_batch)
+                    _check_span(waiting, places, flow, found, batch)
                 except BreachError as breach:
                     if waiting[places.start].settings:
                         raise

@@ -173,7 +173,9 @@ def _check_by_lines(
     found = Findings.with_corrections(adjusted)
     starts = range(0, len(rows), WINDOW_ROWS // 4)
     blocks = (rows.between(start, start + WINDOW_ROWS // 4) for start in starts)
-    check_lines(blocks, lines, found, is_whole=True, has_every_batch=period.kind != "batch")
+    check_lines(
+        blocks, lines, found, is_whole=True, batch=period if period.kind == "batch" else None
+    )
     if found.lines != sum(line.kind == "metered" and bool(line.quantities) for line in lines):
         raise BreachError("Complete", period.name, "some of its lines have no readings")
     return found

@@ -1,11 +1,16 @@
 """Shifts and months as their users meet them; and what a reload closes."""
 
 import re
+import struct
 
 import pytest
 
 from flowcomp.common import dates
+from flowcomp.mqtt import messages
 from flowcomp.station.closings import what_closes
+from flowcomp.station.publisher import Publisher
+from flowcomp.store.contents import GENESIS
+from flowcomp.store.reader import read_log
 from tests.rig import POINTS, oil_run, table
 from tests.station.site import RUN, SKID, Site
 
@@ -131,3 +136,24 @@ async def test_what_a_reload_closes_is_said_beforehand(cli, tmp_path, name):
         assert len(await site.report(kind)) == 1 + bool(re.search(rf"(?<!-)\b{kind}\b", told))
     cli("proof", site.db, "--number", 1, "-o", tmp_path / "proof")
     assert "SOUND" in cli("verify", tmp_path / "proof").stdout
+
+
+async def test_the_new_kinds_reach_scada_and_mqtt_only_when_asked_for(cli, tmp_path):
+    names = ("previous_shift_volume_m3", "previous_month_volume_m3", "current_month_volume_m3")
+    registers = [
+        {"address": 2 * n, "run": "oil", "value": x, "type": "float32"} for n, x in enumerate(names)
+    ]
+    scada = {"tcp": "127.0.0.1:1502", "map": {"unit_id": 7, "registers": registers}}
+    site = Site(tmp_path, cli, "2026-02-01T07:15:00+00:00", station=STATION, scada=scada)
+    site.cycles(1440, 10)
+    await site.say("oil correct month 2026-01 water=1 %")
+    site.cycles(1, 10)
+    served = Publisher(site.bench.station).snapshot().for_unit(7).words[:12]
+    assert struct.unpack(">3f", served) == pytest.approx((269, 989, 450))
+    await site.bench.close()
+    with read_log(site.db) as log:
+        usual, asked = (
+            {one.fields["period"] for one in messages.closed(log, (0, GENESIS), 999, *kinds)[0]}
+            for kinds in ([], [("shift", "month")])
+        )
+    assert (usual, asked) == ({"hour", "day"}, {"shift", "month"})
