@@ -16,7 +16,8 @@ from flowcomp.checker.revisions import Revision, adjustments_of, check_amendment
 from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.reader import Chained, LogReader
+from flowcomp.store.reader import LogReader
+from flowcomp.store.record_reader import Chained
 
 Stored = tuple[Body, str]  # an adjustment, and its text
 

@@ -17,7 +17,8 @@ from flowcomp.store import encoding, signatures
 from flowcomp.store.contents import GENESIS, StoredRun
 from flowcomp.store.corrections import Corrections
 from flowcomp.store.digest import digests
-from flowcomp.store.reader import LogReader, SampleBlock
+from flowcomp.store.reader import LogReader
+from flowcomp.store.sample_reader import SampleBlock
 
 _LEAD_IN_MS = 2 * LONGEST_WAIT_MS  # so that the checker sees the steps before the period's first
 _LONGEST_SILENCE_ROWS = (

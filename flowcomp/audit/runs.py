@@ -11,7 +11,8 @@ from flowcomp.checker import check, formulas, old_rows
 from flowcomp.checker.evidence import BreachError, Line, Rows
 from flowcomp.checker.settings import Settings
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.reader import LogReader, SampleBlock
+from flowcomp.store.reader import LogReader
+from flowcomp.store.sample_reader import SampleBlock
 
 
 class _OldRows:

@@ -18,7 +18,8 @@ from flowcomp.metering.state import RunState
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.digest import digests
-from flowcomp.store.reader import LogReader, SampleBlock
+from flowcomp.store.reader import LogReader
+from flowcomp.store.sample_reader import SampleBlock
 
 
 class StoredSettings:

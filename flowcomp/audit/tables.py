@@ -7,7 +7,8 @@ from typing import Any
 from flowcomp.audit.chain import AuditError, Vouched
 from flowcomp.config.document import parse_document
 from flowcomp.store import encoding
-from flowcomp.store.reader import LogReader, SampleBlock
+from flowcomp.store.reader import LogReader
+from flowcomp.store.sample_reader import SampleBlock
 from flowcomp.store.seal import UNSEALED_KEYS
 
 

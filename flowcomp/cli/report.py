@@ -27,7 +27,8 @@ from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.ledger_listing import adjustments_between, ledger_lines, ledger_notes
 from flowcomp.store.listing import closed_periods, open_periods, units_of
-from flowcomp.store.reader import Event, LogReader, read_log
+from flowcomp.store.reader import LogReader, read_log
+from flowcomp.store.record_reader import Event
 from flowcomp.store.setting_changes import SettingChanges
 
 

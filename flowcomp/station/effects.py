@@ -16,7 +16,8 @@ from flowcomp.store.contents import StoredRun
 from flowcomp.store.corrections import Corrections, Entered, revised, revision_record
 from flowcomp.store.encoding import Record
 from flowcomp.store.listing import units_of
-from flowcomp.store.reader import Chained, LogReader
+from flowcomp.store.reader import LogReader
+from flowcomp.store.record_reader import Chained
 from flowcomp.store.revised_periods import periods_still_open
 
 

@@ -19,7 +19,8 @@ from flowcomp.metering.run import open_lines
 from flowcomp.metering.settings.run_settings import RunSpec, Terms
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.reader import LogReader, SampleBlock, join_columns
+from flowcomp.store.reader import LogReader
+from flowcomp.store.sample_reader import SampleBlock, join_columns
 
 _ROWS_AT_ONCE = 2000
 

@@ -17,7 +17,8 @@ from flowcomp.metering.periods.record import LineRange, Period
 from flowcomp.store import encoding
 from flowcomp.store.contents import RevisionRecord
 from flowcomp.store.encoding import Record
-from flowcomp.store.reader import Chained, LogReader
+from flowcomp.store.reader import LogReader
+from flowcomp.store.record_reader import Chained
 
 
 def correction_of(revision: RevisionRecord, number: int = 0) -> Correction:

@@ -24,8 +24,9 @@ from flowcomp.store.digest import chunks_digest
 from flowcomp.store.encoding import Record
 from flowcomp.store.keys import Key
 from flowcomp.store.log_file import LogFile
-from flowcomp.store.reader import LogReader, join_columns
+from flowcomp.store.reader import LogReader
 from flowcomp.store.retention import Retention
+from flowcomp.store.sample_reader import join_columns
 from flowcomp.store.schema import DamagedLogError, is_busy, is_corruption, upgrade
 from flowcomp.store.seal import UNSEALED_KEYS, seal
 from flowcomp.store.signatures import SIGNED_KINDS, sign

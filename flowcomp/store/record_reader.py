@@ -1,0 +1,231 @@
+"""The part of the log's reader that reads the chain: lines, periods, revisions and events."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from flowcomp.common.dates import DAY_MS, EARLIEST_MS, LATEST_MS
+from flowcomp.metering.ledger.line import Line
+from flowcomp.metering.periods.record import LineRange, Period
+from flowcomp.store import encoding, signatures
+from flowcomp.store.contents import GENESIS, RevisionRecord
+from flowcomp.store.encoding import Record
+from flowcomp.store.schema import DamagedLogError
+
+
+class Chained(NamedTuple):
+    """A record with its place in the chain."""
+
+    seq: int
+    hash: str
+    record: Record
+
+
+class Event(NamedTuple):
+    seq: int
+    time_ms: int
+    run: str
+    name: str
+    details: dict[str, Any]
+
+
+class RecordReader:
+    sql: sqlite3.Connection
+
+    def head(self) -> tuple[int, str]:
+        row = self.sql.execute("SELECT seq, hash FROM records ORDER BY seq DESC").fetchone()
+        return (row[0], row[1]) if row else (0, GENESIS)
+
+    def chain(self, after: int = 0, most: int = -1) -> Iterator[Chained]:
+        """The records that follow record `after`."""
+        rows = self.sql.execute(
+            "SELECT seq, hash, kind, run, time_ms, body FROM records WHERE seq > ?"
+            " ORDER BY seq LIMIT ?",
+            (after, most),
+        )
+        return (Chained(seq, hash, Record(*fields)) for seq, hash, *fields in rows)
+
+    def records_of(self, run: int, kinds: tuple[str, ...]) -> Iterator[Chained]:
+        rows = self.sql.execute(
+            "SELECT seq, hash, kind, run, time_ms, body FROM records"
+            " WHERE seq IN (SELECT seq FROM records"
+            f" WHERE run = ? AND kind IN ({', '.join('?' * len(kinds))})) ORDER BY seq",
+            (run, *kinds),
+        )
+        return (Chained(seq, hash, Record(*fields)) for seq, hash, *fields in rows)
+
+    def signed_with(self, seq: int, after: int, has_lines: bool) -> tuple[str, list[str] | None]:
+        """The events and lines whose digests a period's statement has. Release 2's has no lines."""
+        found = self.record_at(seq)
+        assert found and found.record.run
+        lines = list(signatures.lines_of(self.sql, found.record, after, seq)) if has_lines else None
+        announced = None if lines is None else signatures.settings_to_announce(lines)
+        return signatures.events_text(self.sql, found.record.run, after, seq, announced), lines
+
+    def record_at(self, seq: int) -> Chained | None:
+        return next((one for one in self.chain(seq - 1, 1) if one.seq == seq), None)
+
+    def corrected_runs(self) -> list[int]:
+        query = "SELECT DISTINCT run FROM records WHERE kind = 'correction'"
+        return [run for (run,) in self.sql.execute(query)]
+
+    def period_records(
+        self,
+        run: int,
+        kind: str,
+        from_ms: int = EARLIEST_MS,
+        to_ms: int = LATEST_MS,
+        last: int = -1,
+    ) -> Iterator[tuple[int, str, str]]:
+        """Of periods that begin between two times, oldest first: number, hash and body."""
+        where = "FROM records WHERE kind = ? AND run = ? AND time_ms >= ? AND time_ms < ?"
+        if last < 0:
+            query = f"SELECT seq, hash, body {where} ORDER BY seq LIMIT ?"
+        else:
+            query = f"SELECT * FROM (SELECT seq, hash, body {where} ORDER BY seq DESC LIMIT ?)"
+            query += " ORDER BY seq"
+        return self.sql.execute(query, (kind, run, from_ms, to_ms, last))
+
+    def periods(
+        self,
+        run: int,
+        kind: str,
+        from_ms: int = EARLIEST_MS,
+        to_ms: int = LATEST_MS,
+        last: int = -1,
+    ) -> Iterator[tuple[int, str, Period]]:
+        records = self.period_records(run, kind, from_ms, to_ms, last)
+        return ((seq, hash, encoding.read_period(body)) for seq, hash, body in records)
+
+    def lines(
+        self, run: int, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS
+    ) -> Iterator[tuple[int, Line]]:
+        """Those that reach into a span of time, in the ledger's order, each with its record."""
+        rows = self.sql.execute(
+            "SELECT seq, body FROM records WHERE kind = ? AND run = ? AND time_ms < ?"
+            " AND (time_ms >= ? OR (json_extract(body, '$.end_ms') > ?)) ORDER BY seq",
+            (encoding.LINE, run, to_ms, from_ms, from_ms),
+        )
+        return ((seq, encoding.read_line(body)) for seq, body in rows)
+
+    def line_headings(self, run: int) -> Iterator[tuple[int, int, str]]:
+        """Each line's start, batch and settings."""
+        return self.sql.execute(
+            "SELECT json_extract(body, '$.start_ms'), json_extract(body, '$.heading.batch'),"
+            " json_extract(body, '$.heading.settings') FROM records WHERE kind = ? AND run = ?"
+            " ORDER BY seq",
+            (encoding.LINE, run),
+        )
+
+    def entries(self, run: int) -> Iterator[dict[str, Any]]:
+        """The events of entries and of reloads that changed a run, each with its time."""
+        rows = self.sql.execute(
+            "SELECT time_ms, body FROM records WHERE kind = 'event' AND run = ?"
+            " AND json_extract(body, '$.event') IN ('entry', 'run_settings') ORDER BY seq",
+            (run,),
+        )
+        return (json.loads(body) | {"time_ms": time_ms} for time_ms, body in rows)
+
+    def lines_around_gaps(self, run: int, unstored: list[Line]) -> Iterator[tuple[Line, Line]]:
+        """Where the numbers skip. `unstored` may have the line that would be stored next."""
+        query = "SELECT json_extract(body, '$.number'), seq FROM records WHERE kind = ? AND run = ?"
+        seq_of = dict(self.sql.execute(f"{query} ORDER BY seq", (encoding.LINE, run)).fetchall())
+
+        def line(number: int) -> Line:
+            found = self.record_at(seq_of[number]) if number in seq_of else None
+            return encoding.read_line(found.record.body) if found else unstored[0]
+
+        for before, after in pairwise([*seq_of, *(one.number for one in unstored)]):
+            if after > before + 1:
+                yield line(before), line(after)
+
+    def periods_before_the_ledger(self, run: int) -> int | None:
+        """When the last of the run's periods ended that were logged before its first line."""
+        (end_ms,) = self.sql.execute(
+            "SELECT max(json_extract(body, '$.end_ms')) FROM records WHERE run = :run"
+            " AND kind IN ('hour', 'day', 'batch') AND seq < (SELECT min(seq) FROM records"
+            " WHERE kind = :line AND run = :run)",
+            {"run": run, "line": encoding.LINE},
+        ).fetchone()
+        return None if end_ms is None else int(end_ms)
+
+    def period_at(self, seq: int) -> tuple[str, Period]:
+        row = self.sql.execute("SELECT hash, body FROM records WHERE seq = ?", (seq,)).fetchone()
+        if row is None:
+            raise DamagedLogError(f"record {seq} is missing")
+        return row[0], encoding.read_period(row[1])
+
+    def revisions(
+        self, run: int, after: int = 0, kind: str = "", of_release_2: bool = False
+    ) -> list[tuple[int, str, RevisionRecord]]:
+        """Those that follow a record; perhaps of one kind of period, or only release 2's."""
+        rows = self.sql.execute(
+            "SELECT seq, hash, body FROM records WHERE kind = :revision AND run = :run"
+            " AND seq > :after AND (:kind = '' OR json_extract(body, '$.period.kind') = :kind)"
+            " AND (NOT :old OR (seq < coalesce((SELECT min(seq) FROM records"
+            " WHERE kind = :correction), 1e18))) ORDER BY seq",
+            {"run": run, "after": after, "kind": kind, "old": of_release_2}
+            | {"revision": encoding.REVISION, "correction": encoding.CORRECTION},
+        )
+        return [(seq, hash, encoding.read_revision(body)) for seq, hash, body in rows]
+
+    def first_record(self, run: int, kind: str) -> int | None:
+        query = "SELECT min(seq) FROM records WHERE kind = ? AND run = ?"
+        (seq,) = self.sql.execute(query, (kind, run)).fetchone()
+        return None if seq is None else int(seq)
+
+    def has_corrections(self) -> bool:
+        query = "SELECT 1 FROM records WHERE kind = ? LIMIT 1"
+        return self.sql.execute(query, (encoding.CORRECTION,)).fetchone() is not None
+
+    def records_after(self, after: int, kinds: tuple[str, ...]) -> list[Chained]:
+        rows = self.sql.execute(
+            "SELECT seq, hash, kind, run, time_ms, body FROM records NOT INDEXED WHERE seq > ?"
+            f" AND kind IN ({', '.join('?' * len(kinds))}) ORDER BY seq",
+            (after, *kinds),
+        )
+        return [Chained(seq, hash, Record(*fields)) for seq, hash, *fields in rows]
+
+    def settlements(self, run: int, from_ms: int, to_ms: int) -> Iterator[Line]:
+        """The lines of the cases that arose between two times."""
+        rows = self.sql.execute(
+            "SELECT body FROM records WHERE kind = ? AND run = ? AND time_ms >= ?"
+            " AND json_extract(body, '$.heading.case_ms') BETWEEN ? AND ? ORDER BY seq",
+            (encoding.LINE, run, from_ms - DAY_MS, from_ms, to_ms),
+        )
+        return (encoding.read_line(body) for (body,) in rows)
+
+    def lines_numbered(self, run: int, lines: LineRange) -> Iterator[Line]:
+        first_batch, last_batch = lines.batches or (0, LATEST_MS)
+        rows = self.sql.execute(
+            "SELECT body FROM records WHERE kind = ? AND run = ?"
+            " AND json_extract(body, '$.number') BETWEEN ? AND ?"
+            " AND json_extract(body, '$.heading.batch') BETWEEN ? AND ? ORDER BY seq",
+            (
+                encoding.LINE,
+                run,
+                lines.first,
+                LATEST_MS if lines.last is None else lines.last,
+                first_batch,
+                last_batch,
+            ),
+        )
+        return (encoding.read_line(body) for (body,) in rows)
+
+    def events(
+        self, from_ms: int = EARLIEST_MS, to_ms: int = LATEST_MS, last: int = -1
+    ) -> Iterator[Event]:
+        rows = self.sql.execute(
+            "SELECT seq, time_ms, name, body FROM (SELECT * FROM records WHERE kind = 'event'"
+            " AND time_ms >= ? AND time_ms < ? ORDER BY seq DESC LIMIT ?)"
+            " LEFT JOIN runs ON runs.id = run ORDER BY seq",
+            (from_ms, to_ms, last),
+        )
+        for seq, time_ms, run_name, body in rows:
+            try:
+                details = json.loads(body)
+                yield Event(seq, time_ms, run_name or "", details.pop("event"), details)
+            except (ValueError, TypeError, KeyError, AttributeError):
+                raise DamagedLogError(f"event record {seq} cannot be read") from None
