@@ -11,8 +11,9 @@ from flowcomp.audit.proof import ReadingsGoneError, blocks_of_a_period
 from flowcomp.audit.samples import StoredSettings, rows_of
 from flowcomp.checker import check, sums
 from flowcomp.checker.adjustments import Adjusted, AdjustmentError, Body
-from flowcomp.checker.evidence import BreachError, Line, Rows, line_of, period_of
+from flowcomp.checker.evidence import DIRECTIONS, BreachError, Line, Rows, line_of, period_of
 from flowcomp.checker.revisions import Revision, adjustments_of, check_amendment, summed_revisions
+from flowcomp.checker.settings import BASE_VOLUME, VOLUME
 from flowcomp.metering.periods.calendar import KINDS
 from flowcomp.store import encoding
 from flowcomp.store.contents import StoredRun
@@ -25,8 +26,11 @@ Stored = tuple[Body, str]  # an adjustment, and its text
 def _is_in_a_part(adjustment: Body, group: Line, part: Body) -> bool:
     if not adjustment.get("record"):
         return sums.has_line(part.get("lines"), adjustment["line"], adjustment["batch"])
-    is_within = group.start_ms <= adjustment["start_ms"] and adjustment["end_ms"] <= group.end_ms
-    return not part.get("sums") and adjustment["period"] == group.kind and is_within
+    names = [way + name for way in DIRECTIONS for name in (VOLUME, BASE_VOLUME)]
+    first, last = (sum(part[side].get(n, 0) for n in names) for side in ("opening", "closing"))
+    is_within = first <= adjustment["between"][0] and adjustment["between"][1] <= last
+    overlaps = adjustment["start_ms"] < group.end_ms and group.start_ms < adjustment["end_ms"]
+    return not part.get("sums") and adjustment["period"] == group.kind and overlaps and is_within
 
 
 class CorrectionAudit:

@@ -78,6 +78,7 @@ class Adjusted:
         self._corrections = {one["number"]: one for one in corrections}
         withdrawn = {n for one in self._corrections.values() for n in one["withdraws"]}
         self._in_force = [one for n, one in self._corrections.items() if n not in withdrawn]
+        self.withdraws_an_older_one = bool(withdrawn - self._corrections.keys())
         self.all = list(adjustments)
         self._by_line: dict[int, list[Body]] = defaultdict(list)
         for one in self.all:

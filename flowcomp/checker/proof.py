@@ -29,6 +29,7 @@ from flowcomp.checker.revisions import (
     all_declared,
     check_amendment,
     divisions_in_force,
+    on_top_of_an_amendment,
     summed_revisions,
 )
 from flowcomp.checker.settings import Settings
@@ -223,6 +224,8 @@ def _check_run(period: Line, evidence: Evidence, rows: Rows) -> Checked:
     if by_its_rows:
         by_its_rows.typed_as_entered(as_checked)
         figures[-1] = Figures(revised[-1], divisions_in_force(revised[-1], found, as_checked))
+    elif adjusted:
+        figures[-1] = on_top_of_an_amendment(period, amended[-1], rows, revised[-1], adjusted)
     told = changes([*_before(period, in_force, rows), *in_force], evidence.events)
     return Checked(
         evidence.record,
@@ -252,7 +255,7 @@ def _moved(
         held = (one for one in own if sums.has_line(part.get("lines"), one["line"], one["batch"]))
         return sum(one["amounts"].get(name, 0) for one in held)
     is_within = group.start_ms <= member.period.start_ms and member.period.end_ms <= group.end_ms
-    is_taken = any(line is member.period for line in taken) or (is_within and member.adjusted)
+    is_taken = any(line is member.period for line in taken) or (is_within and bool(member.adjusted))
     return member.figures[-1].period.amount(name) - member.period.amount(name) if is_taken else 0
 
 

@@ -63,7 +63,9 @@ def _revised(original: Line, revision: Body) -> Line:
     return revised
 
 
-def check_amendment(original: Line, correction: Mapping[str, Any], rows: Rows | None) -> Figures:
+def check_amendment(
+    original: Line, correction: Mapping[str, Any], rows: Rows | None, found: Findings | None = None
+) -> Figures:
     """Release 2's follows from the same rows under the corrected settings, or is typed."""
     adjustment = correction["amendment"]
     revised = _revised(original, correction)
@@ -90,7 +92,7 @@ def check_amendment(original: Line, correction: Mapping[str, Any], rows: Rows | 
         )
         for place, one in rows.changes
     ]
-    found = Findings()
+    found = found or Findings()
     check_period(
         revised, replace(rows, changes=corrected), found, [way for way in DIRECTIONS if typed[way]]
     )
@@ -188,6 +190,19 @@ def divisions_in_force(
         estimated = min(estimated, amount - declared)
         divisions[name] = Division(estimated, could_be_off if estimated else 0.0, declared)
     return divisions
+
+
+def on_top_of_an_amendment(
+    original: Line, amendment: Body, rows: Rows, revised: Line, adjusted: Adjusted
+) -> Figures:
+    """Where that typed an amount, or has been withdrawn, the rows cannot tell what is measured."""
+    given = amendment["amendment"]
+    if given["amount"] or given["reverse_amount"] or adjusted.withdraws_an_older_one:
+        return Figures(revised, all_declared(revised))
+    found = Findings.with_corrections(adjusted)
+    amended = check_amendment(original, amendment, rows, found).period
+    adjusted.typed_as_entered([amended])
+    return Figures(revised, divisions_in_force(revised, found, [amended]))
 
 
 def all_declared(revised: Line) -> dict[str, Division]:

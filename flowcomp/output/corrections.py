@@ -49,10 +49,10 @@ class Effect(NamedTuple):
 
 
 def describe_curve(curve: Curve) -> str:
-    """Its rates are in m3/h, or in kg/h for a mass meter."""
     if len(curve) == 1:
         return f"{curve[0][1]:.9g}"
-    return ", ".join(f"{factor:.9g} at {rate:.9g}" for rate, factor in curve)
+    points = ", ".join(f"{factor:.9g} at {rate:.9g}" for rate, factor in curve)
+    return f"{points} m3/h or kg/h, as the meter measures"
 
 
 def describe_margin(margin: Margin, kind: Kind) -> str:
@@ -101,6 +101,20 @@ def describe_time(correction: Correction, zone: str) -> str:
         f"of the {correction.period} from {start}"
         if correction.period
         else f"from {start} to {end}"
+    )
+
+
+def of_a_typed_amount(earlier: Correction, new: Correction) -> str:
+    """What a new correction does to it."""
+    what = "they stand, whatever this one changes"
+    if earlier.is_from_release_2:
+        what = "as release 2 typed them, they move with this one"
+    elif new.typed.keys() & earlier.typed.keys():
+        what = "this one replaces them there, so that period no longer has the typed figure"
+    return (
+        f"correction {earlier.number} typed amounts for some of that time "
+        f"({'; '.join(describe_correction(earlier))}): {what}. "
+        f"To undo it too, add withdraw={earlier.number}"
     )
 
 
@@ -177,6 +191,8 @@ def effect_table(effects: Sequence[Effect], zone: str, units: dict[str, str]) ->
     if not effects or (name := _headline(effects)) is None:
         return []
     display = Display.for_period(units, effects[0].after)
+    offsets = {dates.offset_ms(one.after.start_ms, zone) for one in effects}
+    form = "%Y-%m-%d %H:%M%z" if len(offsets) > 1 else "%Y-%m-%d %H:%M"
     rows = [["run", "period", "from", "old", "new", "difference", "%"]]
     for effect in effects:
         period, total = effect.after, name
@@ -189,9 +205,9 @@ def effect_table(effects: Sequence[Effect], zone: str, units: dict[str, str]) ->
                 effect.run,
                 f"{period.kind} {period.batch or ''}".strip()
                 + ("" if effect.record else " (open)"),
-                f"{dates.local(period.start_ms, zone):%Y-%m-%d %H:%M}",
+                f"{dates.local(period.start_ms, zone):{form}}",
                 *(totals.to_text(amount, 3) for amount in (old, new, new - old)),
-                f"{percent:+.3f}" if math.isfinite(percent) else "",
+                f"{percent:+.3f}" if old > 0 and abs(percent) < 1000 else "",
             ]
         )
     return [f"{display.label(name)}, by period:", *aligned(rows, range(3, 7))]

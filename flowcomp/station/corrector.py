@@ -84,11 +84,7 @@ def _shown(run: LiveRun, worked: Worked, effects: Effects) -> Shown:
         title = (
             f"{words.describe_time(new, zone).removeprefix('of ')} (revision {named[0].revision})"
         )
-    notes += [
-        f"correction {one.number} typed amounts for some of that time, and they stand "
-        f"({'; '.join(words.describe_correction(one))}); to undo it too, add withdraw={one.number}"
-        for one in worked.typed_before
-    ]
+    notes += [*effects.notes, *(words.of_a_typed_amount(one, new) for one in worked.typed_before)]
     notes += words.what_is_lost(own)
     largest_pct = max(map(words.largest_change_pct, own), default=0.0)
     if largest_pct > LARGE_CHANGE_PCT:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from flowcomp.common import dates
 from flowcomp.common.dates import DAY_MS, EARLIEST_MS
 from flowcomp.errors import InputError
 from flowcomp.metering.ledger.sums import Direction
@@ -26,6 +27,7 @@ class Effects(NamedTuple):
     records: list[Record]  # the correction, its adjustments, and each closed period's revision
     head: int  # the last record of the log that they were worked out from
     units: dict[str, str]
+    notes: list[str]
 
 
 def _periods_near(
@@ -57,6 +59,14 @@ def _check_net_amounts(effect: Effect) -> None:
             )
 
 
+def _has_only_a_part(group: Period, entered: Entered, taken: list[int]) -> bool:
+    is_a_member = any(part.member.run == entered.run for part in group.parts)
+    return is_a_member and any(
+        one.is_meanwhile(group) and one.amounts and place not in taken
+        for place, one in enumerate(entered.adjustments)
+    )
+
+
 def effects_of(log: LogReader, run: int, worked: Worked, rest: Callable[[], None]) -> Effects:
     runs, corrections = log.runs(), Corrections(log)
     name = next(one.name for one in runs if one.id == run)
@@ -64,11 +74,19 @@ def effects_of(log: LogReader, run: int, worked: Worked, rest: Callable[[], None
     entered = Entered(run, worked.correction, bodies=[one.body for one in adjustments])
     corrections.add(entered)
     records, periods = [encoding.correction_record(worked.correction, run, name), *adjustments], []
+    notes = []
     groups = (one for one in runs if one.spec.group)
     for stored in (*(one for one in runs if one.id == run), *groups):
         for original, period in _periods_near(log, stored, worked):
             steps = corrections.steps(stored.id, period, original.seq if original else 0)
-            if steps and steps[-1].entered is entered:
+            places = steps[-1].places if steps and steps[-1].entered is entered else []
+            if _has_only_a_part(period, entered, places):
+                start = dates.iso(period.start_ms, stored.spec.timezone)
+                notes.append(
+                    f"the {period.kind} of group {stored.name} from {start} has only a part of one "
+                    "that an older release kept, so it lacks that part's correction"
+                )
+            if places:
                 before, after = revised(period, steps[:-1]), revised(period, steps)
                 seq = original.seq if original else 0
                 periods.append(Effect(stored.name, seq, len(steps), before, after))
@@ -76,4 +94,4 @@ def effects_of(log: LogReader, run: int, worked: Worked, rest: Callable[[], None
                 if original:
                     records.append(revision_record(original, period, steps, stored.spec.timezone))
                 rest()
-    return Effects(periods, records, log.head()[0], units_of(log))
+    return Effects(periods, records, log.head()[0], units_of(log), notes)

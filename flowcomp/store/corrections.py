@@ -9,7 +9,13 @@ from typing import NamedTuple
 from flowcomp.checker.signatures import lines_digest
 from flowcomp.common.dates import LATEST_MS
 from flowcomp.metering.ledger import sums
-from flowcomp.metering.ledger.adjustment import TYPED, Adjustment, group_in_force, in_force
+from flowcomp.metering.ledger.adjustment import (
+    TYPED,
+    Adjustment,
+    group_in_force,
+    in_force,
+    progress,
+)
 from flowcomp.metering.ledger.correction import Correction
 from flowcomp.metering.ledger.totals import minus, plus
 from flowcomp.metering.periods.calendar import KINDS
@@ -100,11 +106,8 @@ class Corrections:
         last: dict[int, tuple[Period, float, tuple[int, ...]]] = {}
         for number, (seq, _, one) in enumerate(self._log.revisions(run, of_release_2=True), 1):
             correction, period = correction_of(one, number), one.period
-            before, was_typed, holding = last.get(one.corrects) or (
-                self._log.period_at(one.corrects)[1],
-                0.0,
-                (),
-            )
+            _, original = self._log.period_at(one.corrects)
+            before, was_typed, holding = last.get(one.corrects) or (original, 0.0, ())
             typed = float(bool(correction.typed))
             last[one.corrects] = period, typed, (*holding, number)
             moved = plus(minus(period.sums, before.sums), {TYPED: typed - was_typed})
@@ -114,6 +117,7 @@ class Corrections:
                 batch=period.batch,
                 record=one.corrects,
                 period=period.kind,
+                between=(progress(original.opening), progress(original.closing)),
                 start_ms=period.start_ms,
                 end_ms=period.end_ms,
                 amounts={n: x for n, x in minus(period.closing, before.closing).items() if x},

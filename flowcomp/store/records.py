@@ -140,7 +140,8 @@ _CHAIN: _Table = {
         later("uncertainty"),
     ),
     Adjustment: (
-        "correction", "kind", "line", "batch", later("record"), later("period"), "start_ms",
+        "correction", "kind", "line", "batch", later("record"), later("period"),
+        later("between"), "start_ms",
         "end_ms", "amounts", Key("exact_sums", "sums"), "in_force", later("shares"),
     ),
     Amendment: ("values", "composition", "meter_factor", "amount", "reverse_amount"),

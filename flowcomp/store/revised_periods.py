@@ -20,6 +20,7 @@ def revisions_of(
 ) -> list[Revision]:
     """Each is given with its record, its correction, the member whose that is, and its figures."""
     found, holding = list[Revision](), dict[tuple[str, int], list[str]]()
+    typing: list[tuple[str, int]] = []
     for record, correction, member, period in stored:
         for number in correction.withdraws:
             holding.pop((member, number), None)
@@ -33,6 +34,13 @@ def revisions_of(
         holding[member, correction.number] = [*said[:-1], *(text + when for text in said[-1:])]
         withdrawn = [f"{whose}correction {number} withdrawn" for number in correction.withdraws]
         is_typed = period.sums.get(TYPED) or (correction.is_from_release_2 and correction.typed)
+        typing += (
+            [(member, correction.number)]
+            if correction.typed and not correction.is_from_release_2
+            else []
+        )
+        if sum(key in holding for key in typing) > 1:
+            withdrawn.append("where typed amounts overlap, the later holds")
         changes = [*(text for said in holding.values() for text in said), *withdrawn]
         made = correction.by, correction.reason, correction.made_ms
         found.append(Revision(len(found) + 1, *made, changes, bool(is_typed), period, record))

@@ -96,4 +96,24 @@ async def test_release_2s_corrections_are_listed_built_on_and_withdrawn(cli, tmp
     assert "is sound" in cli("audit", bench.db).stdout
     for run, number in (("duty", 1), ("duty", 2), ("check", 1), ("check", 2)):
         cli("proof", bench.db, "--run", run, "--number", number, "-o", tmp_path / "proof")
-        assert "water 0.9 %" in cli("verify", tmp_path / "proof").stdout
+        said = cli("verify", tmp_path / "proof").stdout
+        assert "water 0.9 %" in said
+        if (run, number) == ("duty", 1):  # nobody has typed any of it
+            assert re.search(r"volume \(m3\) +(\S+) +\1 ", said)
+
+
+async def test_a_groups_old_periods_get_all_that_its_runs_do(cli, tmp_path):
+    bench = await upgraded("corrections", tmp_path)
+    assert await bench.station.log.flush()
+
+    def amounts():
+        names = ((run, kind) for run in ("duty", "check") for kind in ("hour", "day", "batch"))
+        return [sum(in_force(report(cli, bench.db, kind, run), "volume_m3")) for run, kind in names]
+
+    before = amounts()
+    await bench.say(f"duty recalculate {ALL_THE_TIME} meter_factor*=1.01")
+    await bench.close()
+    moved = [new - old for new, old in zip(amounts(), before, strict=True)]
+    assert moved[3:] == pytest.approx(moved[:3])
+    assert min(moved) > 1
+    assert "is sound" in cli("audit", bench.db).stdout

@@ -251,3 +251,55 @@ async def test_a_day_that_was_cut_short_is_not_corrected_by_its_date_alone(cli, 
         await site.say("oil correct day 2026-01-10 meter_factor=1.01")
     await site.say("oil correct day 2026-01-10T00:00:05 meter_factor=1.01")
     assert [day["revision"] for day in await site.report("day")] == ["1", ""]
+
+
+async def pruned(site, **sections):
+    site.reload(**{"runs": {"oil": RUN}, "log": {"keep": "10 min"}} | sections)
+    for _ in range(12):
+        site.cycles(30, 10)
+        await site.bench.station.log.flush()
+
+
+async def test_flow_that_a_sample_rescued_is_corrected_further_once_it_is_pruned(cli, tmp_path):
+    site = Site(tmp_path, cli)
+    site.cycles(101)
+    site.cycles(100, rho=math.nan)
+    await site.say("oil batch-end")
+    site.cycles(1)
+    await site.say("oil correct batch 1 sample=860 kg/m3 at 15 degC")
+    await pruned(site)
+    for figure, moved in (
+        ("water=1 %", "net_mass_kg: 17200.000 -> 17028.000"),
+        ("meter_factor=1.01", "mass_kg: 17200.000 -> 17372.000"),
+        ("sample=870 kg/m3 at 15 degC", "mass_kg: 17372.000 -> 17574.000"),
+    ):
+        said = await site.say(f"oil correct batch 1 {figure}")
+        assert (moved in said, "pruned" in said) == (True, True), said
+    await site.say("oil withdraw 1 4")
+    batch, _ = await site.report("batch")
+    assert in_force(batch, "net_mass_kg") == pytest.approx(8542.5 * 1.01 * 0.99)
+    assert batch["revised_status_text"] == "density_failed"
+
+
+async def test_a_shift_leaves_a_frozen_value_alone_also_once_it_is_pruned(cli, tmp_path):
+    site = Site(tmp_path, cli)
+    site.cycles(101)
+    await site.say("oil freeze density for 100 s")
+    site.cycles(100)
+    await site.say("oil batch-end")
+    site.cycles(1)
+    by_rows = await site.say("oil correct batch 1 density+=10 kg/m3")
+    await site.say("oil withdraw 1")
+    await pruned(site)
+    by_means = await site.say("oil correct batch 1 density+=10 kg/m3")
+    await site.bench.close()
+    new = [float(re.search(r"mass_kg: \S+ -> (\S+)", said)[1]) for said in (by_rows, by_means)]
+    assert new == pytest.approx([17_100] * 2, abs=0.6)
+
+
+async def test_a_typed_amount_that_replaces_another_says_so(cli, tmp_path):
+    site = await three_batches(cli, tmp_path)
+    await site.say("oil correct batch 1 mass=339 t")
+    assert "replaces them there" in await site.say("oil correct hour 2026-01-10T00:00 mass=300 t")
+    await site.report("batch")
+    assert "the later holds" in tickets(cli, site.db)[0]

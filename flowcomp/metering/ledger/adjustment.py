@@ -14,7 +14,7 @@ from flowcomp.metering.ledger.sums import Direction, Sums, as_floats, flags_that
 from flowcomp.metering.ledger.totals import Totals, plus, to_float
 from flowcomp.metering.periods import group_record
 from flowcomp.metering.periods.record import Part, Period
-from flowcomp.metering.results import BASE_VOLUME, ENERGY, NET_BASE_VOLUME
+from flowcomp.metering.results import BASE_VOLUME, ENERGY, NET_BASE_VOLUME, VOLUME
 from flowcomp.metering.status import Status
 
 TYPED = "typed"  # a sum that counts the lines whose amounts a person gave
@@ -22,6 +22,13 @@ _ROUNDING = 1e-9  # of a sum that has been taken away again
 _EVERY_FLAG = sum(Status)
 # A total that a run does not keep is shown where this mean, which gives it, has all of the flow.
 _GIVEN_BY = {ENERGY: GIVEN_VALUE, NET_BASE_VOLUME: f"{BY_VOLUME}_pct"}
+
+
+def progress(totals: Totals) -> int:
+    """A run's totals only ever rise, so a sum of some that every group keeps says how far it is."""
+    return sum(
+        totals.get(way.name_of(name), 0) for way in Direction for name in (VOLUME, BASE_VOLUME)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +42,7 @@ class Adjustment:
     # An older release's period has no lines, and stands for one: its record, and its kind.
     record: int = 0
     period: str = ""
+    between: tuple[int, int] | None = None  # and the run's `progress` at its two ends
     start_ms: int
     end_ms: int
     amounts: Totals = field(default_factory=dict)
@@ -48,10 +56,16 @@ class Adjustment:
             return self.record == record
         return period.lines is not None and period.lines.holds(self.line, self.batch)
 
+    def is_meanwhile(self, group: Period) -> bool:
+        """Whether it is of an old period of that kind and time, whole or in part."""
+        overlaps = self.start_ms < group.end_ms and group.start_ms < self.end_ms
+        return self.period == group.kind and overlaps
+
     def is_in_part(self, group: Period, part: Part) -> bool:
-        if self.record:
-            is_within = group.start_ms <= self.start_ms and self.end_ms <= group.end_ms
-            return part.sums is None and self.period == group.kind and is_within
+        if self.between:
+            opened, closed = self.between
+            is_within = progress(part.opening) <= opened and closed <= progress(part.closing)
+            return part.sums is None and self.is_meanwhile(group) and is_within
         return part.lines is not None and part.lines.holds(self.line, self.batch)
 
 

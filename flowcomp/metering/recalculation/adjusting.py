@@ -1,24 +1,25 @@
 """The adjustments that one correction makes to one line.
 
 A line's figure in force has two layers: the line as recalculated, and over that what was typed.
-Each adjustment is of one layer, and lists the corrections that hold in it afterwards. Where a
-withdrawal brings back a list that has held before, the line returns to that figure exactly.
+Each adjustment is of one layer, and lists the corrections that hold in it afterwards. A
+withdrawal takes the line back, exactly, to what it was before that correction, and applies the
+later ones again.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from flowcomp.errors import InputError
-from flowcomp.metering.ledger.adjustment import Adjustment, added_up
+from flowcomp.metering.ledger.adjustment import Adjustment, added_up, progress
 from flowcomp.metering.ledger.correction import Correction
 from flowcomp.metering.ledger.line import Stretch
-from flowcomp.metering.ledger.open_lines import NOTHING
 from flowcomp.metering.ledger.sums import Direction, sum_name
 from flowcomp.metering.ledger.totals import Totals, plus, to_float
 from flowcomp.metering.recalculation.changes import OF_THE_METER
 from flowcomp.metering.recalculation.difference import (
     Booked,
     RowsBetween,
+    added_by_means,
     difference,
     less,
     span_in,
@@ -73,6 +74,7 @@ class LineAdjuster:
             batch=line.heading.batch,
             record=record,
             period=period,
+            between=(progress(line.opening), progress(line.closing)) if record else None,
             start_ms=line.start_ms,
             end_ms=line.end_ms,
             in_force=in_force,
@@ -96,16 +98,31 @@ class LineAdjuster:
                 "input would lie outside its valid range or the standard's; check the value"
             )
 
+    def _goes_by_its_means(self, so_far: Stretch) -> bool:
+        """A long old period goes by its hours instead, unless rows have since corrected it more."""
+        booked, own = self.booked, self.booked.line.terms.meter.quantity
+        parts = [way.name_of(uncorrected(own)) for way in Direction]
+        had, has = (sum(one.amounts.get(n, 0) for n in parts) for one in (booked.content, so_far))
+        return booked.is_pruned and (not booked.hours or 2 * has < had)
+
     def _step_to(
         self, after: tuple[int, ...], known: Mapping[int, Correction], rows: RowsBetween
     ) -> Stretch:
+        """Back to the longest start of that list that has held before, and on from there."""
         layer = self._layer("recalculated")
         lists = [(), *(one.in_force for one in layer)]
-        if after in lists:
-            return less(NOTHING, added_up(layer[lists.index(after) :]))
-        sides = ([known[number] for number in side] for side in (lists[-1], after))
-        moved, had = difference(self.booked, next(sides), next(sides), rows), self.recalculated
-        return Stretch(0, 0, _cleared(had.amounts, moved.amounts), _cleared(had.sums, moved.sums))
+        kept = next(size for size in range(len(after), -1, -1) if after[:size] in lists)
+        line = self.booked.content.taking(added_up(layer[: lists.index(after[:kept])]))
+        for place in range(kept, len(after)):
+            *before, new = (known[number] for number in after[: place + 1])
+            if self._goes_by_its_means(line):
+                moved = added_by_means(self.booked, line, before, new)
+            else:
+                moved = difference(self.booked, before, [*before, new], rows)
+            amounts, sums = _cleared(line.amounts, moved.amounts), _cleared(line.sums, moved.sums)
+            line = line.taking(Stretch(0, 0, amounts, sums))
+        moved = less(line, self.recalculated)
+        return Stretch(0, 0, plus({}, moved.amounts), plus({}, moved.sums))
 
     def recalculate(self, known: Mapping[int, Correction], rows: RowsBetween) -> None:
         """`known` has the run's corrections by number, the new one too."""

@@ -7,18 +7,24 @@ from typing import NamedTuple
 
 from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
 from flowcomp.errors import InputError
+from flowcomp.metering.inputs.validation import input_flags
 from flowcomp.metering.ledger.correction import Change, Correction
 from flowcomp.metering.ledger.line import Line, Stretch
 from flowcomp.metering.ledger.open_lines import NOTHING
-from flowcomp.metering.ledger.sums import GAP_S, Direction, sum_name
-from flowcomp.metering.ledger.totals import minus
+from flowcomp.metering.ledger.sums import GAP_S, Direction, as_floats, lasting, sum_name
+from flowcomp.metering.ledger.totals import minus, plus
 from flowcomp.metering.recalculation.by_means import repriced
 from flowcomp.metering.recalculation.by_rows import LoggedRows, Numbers, RowSums, Span, passed
-from flowcomp.metering.recalculation.changes import plain
+from flowcomp.metering.recalculation.changes import changed_settings, plain
 from flowcomp.metering.results import reverse
 from flowcomp.metering.settings.run_settings import RunSpec
+from flowcomp.metering.status import Status, names
 
 _ROUNDING = 1e-9
+_NO_MEANS = (
+    "the log no longer has those readings, nor the settings and means that they had; "
+    "give each period's true amount with 'correct'"
+)
 
 
 class Booked(NamedTuple):
@@ -131,10 +137,7 @@ def _of_the_rest(
         if not weights[place]:
             continue
         if spec is None:
-            raise InputError(
-                "the log no longer has those readings, nor the settings and means that they had; "
-                "give each period's true amount with 'correct'"
-            )
+            raise InputError(_NO_MEANS)
         old, new = (
             repriced(booked.line, rest, spec, times.changes[one]) for one in (before, after)
         )
@@ -173,18 +176,14 @@ def _by_its_rows(booked: Booked, times: _Times, rows_between: RowsBetween) -> St
     return added.taking(_of_the_rest(booked, rest, spec, times, weights))
 
 
-def difference(
+def _by_its_hours(
     booked: Booked, before: Sequence[Correction], after: Sequence[Correction], rows: RowsBetween
 ) -> Stretch:
+    """A settlement, which has none; or a long period of an older release's that has no rows."""
     line, times = booked.line, _Times(booked.line, before, after)
-    if not (times.differing and line.terms.quantities):
-        return NOTHING
-    hours = booked.hours if booked.is_pruned else ()
-    if line.heading.kind != "settled" and not hours:
-        return _by_its_rows(booked, times, rows)
     added, rest = NOTHING, booked.content
     weights = [_length_ms(span, line.start_ms, line.end_ms) for span in times.spans]
-    for hour in hours:
+    for hour in booked.hours:
         added, rest = added.taking(difference(hour, before, after, rows)), less(rest, hour.content)
         for place, span in enumerate(times.spans):
             weights[place] -= _length_ms(span, hour.line.start_ms, hour.line.end_ms)
@@ -192,3 +191,48 @@ def difference(
         weights = [span[0] < line.end_ms <= span[1] for span in times.spans]
     spec = booked.spec and plain(booked.spec)
     return added.taking(_of_the_rest(booked, rest, spec, times, weights))
+
+
+def difference(
+    booked: Booked, before: Sequence[Correction], after: Sequence[Correction], rows: RowsBetween
+) -> Stretch:
+    line, times = booked.line, _Times(booked.line, before, after)
+    if not (times.differing and line.terms.quantities):
+        return NOTHING
+    if line.heading.kind == "settled" or booked.hours:
+        return _by_its_hours(booked, before, after, rows)
+    return _by_its_rows(booked, times, rows)
+
+
+def _while_it_was_read(change: Change, line: Line, spec: RunSpec) -> Change:
+    """A mean has the time of a fixed or frozen value in it too, which no shift is for."""
+    given = spec.inputs.get(change.name)
+    if change.how == "=" or given is None or given.constant is not None:
+        return change
+    flags = names(Status.INPUT_FROZEN if given.hold else input_flags(change.name).substituted)
+    flags += names(input_flags(change.name).substituted)
+    substituted_ms = 1000 * min(as_floats(line.sums).get(lasting(flag), 0.0) for flag in flags)
+    share = max(1 - substituted_ms / max(line.end_ms - line.start_ms, 1), 0.0)
+    return replace(change, value=change.value * share + (1 - share if change.how == "*=" else 0))
+
+
+def added_by_means(
+    booked: Booked, so_far: Stretch, before: Sequence[Correction], new: Correction
+) -> Stretch:
+    """For a line that has no rows. Its means are those of `so_far`, the line under `before`."""
+    line = replace(booked.line, closing=plus(booked.line.opening, so_far.amounts), sums=so_far.sums)
+    times, added = _Times(line, before, [*before, new]), NOTHING
+    weights = [_length_ms(span, line.start_ms, line.end_ms) for span in times.spans]
+    if not any(weights):
+        weights = [span[0] < line.end_ms <= span[1] for span in times.spans]
+    for place, (earlier, _) in times.differing.items():
+        if not (weights[place] and any(so_far.amounts.values())):
+            continue
+        if booked.spec is None:
+            raise InputError(_NO_MEANS)
+        spec = changed_settings(plain(booked.spec), times.changes[earlier])
+        changes = [_while_it_was_read(change, line, spec) for change in new.changes]
+        if changed_settings(spec, changes) != spec or any(one.how != "=" for one in changes):
+            share = dict.fromkeys(Direction, weights[place] / sum(weights))
+            added = added.taking(_times(repriced(line, so_far, spec, changes), share))
+    return added
