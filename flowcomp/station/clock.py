@@ -2,6 +2,8 @@
 
 A Pi with no battery boots on the date that it last saved. After a reboot that looks so, the date is
 in doubt until it is synchronised or stepped, or for half an hour where nothing ever sets it.
+
+Pruning cannot be undone, so after a reboot it waits up to a week for the date to be borne out.
 """
 
 from collections.abc import Iterable
@@ -14,6 +16,7 @@ from flowcomp.store.contents import StoredRun
 STEP_MS = 1000
 _FOLLOW_MS = 20  # below this the wall time is not followed, so that timestamps stay on the grid
 DOUBT_MS = 30 * 60_000
+UNPROVEN_S = 7 * 86_400  # since the boot
 _SAVED_WITHIN_MS = 600_000  # of the last row, as a date is that was saved at the shutdown
 _SET_AFTER_MS = 1_735_689_600_000  # 2025: no true date is earlier than the product
 
@@ -30,6 +33,9 @@ class Clock:
         stored = stored if same_boot and stored and stored["boot"] == self.boot else None
         self._offset_ms = self._resume(stored, last)
         self._doubt_until_ms = self._doubt(stored, last)
+        is_after_a_boot = last is not None and not same_boot
+        self._is_unproven = bool(stored.get("is_unproven")) if stored else is_after_a_boot
+        self._is_unproven &= not (machine.is_synchronised() or machine.has_kept_the_date())
         self._has_marked = same_boot  # whether any row of this boot has been told of the doubt
 
     def _read_wall_offset_ms(self) -> int:
@@ -73,7 +79,7 @@ class Clock:
         found: dict[str, Any] = {"boot": self.boot, "offset_ms": self._offset_ms}
         if self._doubt_until_ms is not None:
             found |= {"doubt_until_ms": self._doubt_until_ms, "wall_offset_ms": self.wall_offset_ms}
-        return found
+        return found | {"is_unproven": True} if self._is_unproven else found
 
     def monotonic_s(self) -> float:
         return self._machine.monotonic_s()
@@ -101,7 +107,14 @@ class Clock:
             waited = self.clock_ms(self.monotonic_s()) >= self._doubt_until_ms
             if synchronised or step_ms or waited:
                 self._doubt_until_ms = None
+        if self._is_unproven:
+            has_waited = self.monotonic_s() >= UNPROVEN_S
+            self._is_unproven = not (step_ms or has_waited or self._machine.is_synchronised())
         return step_ms
+
+    @property
+    def may_prune_by_age(self) -> bool:
+        return not self._is_unproven
 
     @property
     def is_in_doubt(self) -> bool:

@@ -78,7 +78,8 @@ class Station:
     def _present(self) -> Present:
         self.catch_up(*self.runs.values())
         now_s, runs = self.clock.monotonic_s(), [run.stored for run in self._identities.all]
-        return Present(self.clock.time_ms(now_s), self.clock.clock_ms(now_s), runs)
+        times = self.clock.time_ms(now_s), self.clock.clock_ms(now_s)
+        return Present(*times, runs, self.clock.may_prune_by_age)
 
     def _log_start(self, found: Recovered) -> None:
         is_backup = found.station.get("backup")
@@ -192,10 +193,10 @@ class Station:
 
     def _follow_clock(self) -> int:
         """Returns the marks for this cycle's rows."""
-        was_in_doubt = self.clock.is_in_doubt
+        was = self.clock.is_in_doubt, self.clock.may_prune_by_age
         if step_ms := self.clock.follow():
             self.events.limited("clock", "clock_step", seconds=step_ms / 1000)
-        if was_in_doubt and not self.clock.is_in_doubt:
+        if was != (self.clock.is_in_doubt, self.clock.may_prune_by_age):
             self.log.mark_clock(self.clock.stored())
         return self.clock.marks() | (Mark.CLOCK_STEP if step_ms else 0)
 

@@ -42,6 +42,7 @@ class Present(NamedTuple):
     time_ms: int
     clock_ms: int
     runs: list[StoredRun]
+    may_prune_by_age: bool
 
 
 class Recorder:
@@ -151,7 +152,7 @@ class Recorder:
     def _take(self) -> Flush:
         present = self._present()  # which may add samples
         flush, self._pending = self._pending, Flush()
-        flush.time_ms, flush.clock_ms, flush.runs = present
+        flush.time_ms, flush.clock_ms, flush.runs, flush.may_prune_by_age = present
         if self._records_dropped:
             flush.records.append(
                 encoding.event("records_lost", flush.time_ms, count=self._records_dropped)
@@ -217,7 +218,7 @@ class Recorder:
         async with self._lock:
             if not await self._flush():
                 return False
-            time_ms, clock_ms, _ = self._present()
+            time_ms, clock_ms, *_ = self._present()
             # Rows taken since that flush stay pending, so each run keeps its stored state.
             runs = [replace(run, spec=specs.get(id, run.spec)) for id, run in self._stored.items()]
             flush = Flush(

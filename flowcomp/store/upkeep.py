@@ -1,5 +1,6 @@
 """Keeps the log within its age and its size, between the writes."""
 
+import math
 import shutil
 import sqlite3
 
@@ -20,13 +21,16 @@ class Upkeep:
         self._pruned_ms = self._shrunk_ms = EARLIEST_MS
         self._has_more = self._wal_is_held = False
 
-    def prune(self, sql: sqlite3.Connection, time_ms: int, clock_ms: int) -> dict[int, int]:
+    def prune(
+        self, sql: sqlite3.Connection, time_ms: int, clock_ms: int, by_age: bool
+    ) -> dict[int, int]:
         """Within a transaction. Returns the first row kept of each run that lost some."""
         every_ms = min(HOUR_MS, self.limits.keep_s * 100)
         is_too_large = self._file.path.stat().st_size > self.limits.file_MB * 1e6
-        if not is_too_large and clock_ms - self._pruned_ms < every_ms:
+        if not is_too_large and (not by_age or clock_ms - self._pruned_ms < every_ms):
             return {}
-        kept_from, self._has_more = retention.prune(sql, self.limits, time_ms, clock_ms)
+        limits = self.limits if by_age else self.limits._replace(keep_s=math.inf)
+        kept_from, self._has_more = retention.prune(sql, limits, time_ms, clock_ms)
         if not self._has_more:
             self._pruned_ms = clock_ms
         return kept_from

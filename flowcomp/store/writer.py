@@ -61,6 +61,7 @@ class Flush:
     runs: list[StoredRun] = field(default_factory=list)
     time_ms: int = 0
     clock_ms: int = 0
+    may_prune_by_age: bool = False
     revises_after: int | None = None  # with a correction: the last record that it has seen
     attempted_head: tuple[int, str] | None = None
 
@@ -320,7 +321,9 @@ class LogWriter:
             if written.chunks is None:
                 self._close_block(sql, run.id, written, records)
             self._store_run(sql, run, written)
-        if kept_from := self.upkeep.prune(sql, flush.time_ms, flush.clock_ms):
+        if kept_from := self.upkeep.prune(
+            sql, flush.time_ms, flush.clock_ms, flush.may_prune_by_age
+        ):
             records.append(encoding.event("samples_pruned", flush.time_ms, kept_from=kept_from))
         self._store_station(sql, flush.station)
         if self._needs_a_seal(flush):
