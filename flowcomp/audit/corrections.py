@@ -36,6 +36,7 @@ def _is_in_a_part(adjustment: Body, group: Line, part: Body) -> bool:
 class CorrectionAudit:
     def __init__(self, log: LogReader, run: StoredRun, found: Findings, vouched: Vouched) -> None:
         self._log, self._run, self._found, self._vouched = log, run, found, vouched
+        self._batches: dict[tuple[int, int], tuple[int, int]] = {}  # that each correction spans
         self._settings, self._stored = StoredSettings(log), cache(self._read)
         corrections, adjustments = self._stored(run.id)
         of_lines = [one for own in adjustments.values() for one, _ in own if one["line"]]
@@ -53,6 +54,8 @@ class CorrectionAudit:
         for number in corrections.keys() | adjustments.keys():
             if len(adjustments[number]) != corrections.get(number, {}).get("adjustments"):
                 raise AuditError(f"run '{self._run.name}', correction {number}: it lacks a record")
+            batches = [one["batch"] for one, _ in adjustments[number]]
+            self._batches[run, number] = min(batches), max(batches)
         return corrections, adjustments
 
     def _held_by(self, period: Line, seq: int) -> Iterator[tuple[int, Body, list[str]]]:
@@ -70,6 +73,10 @@ class CorrectionAudit:
                     lines and lines["first"] <= last and first <= (lines["last"] or last)
                 ):
                     continue
+                if first and lines and lines["batches"]:
+                    least, most = self._batches[run, number]
+                    if lines["batches"][1] < least or most < lines["batches"][0]:
+                        continue
                 texts = [
                     text
                     for one, text in adjustments[number]

@@ -59,6 +59,18 @@ def _check_net_amounts(effect: Effect) -> None:
             )
 
 
+def _may_hold(period: Period, record: int, entered: Entered) -> bool:
+    """So that the run's other corrections are read only for the periods that this one reaches."""
+    if not period.parts:
+        return any(one.is_in(period, record) for one in entered.adjustments)
+    return any(
+        one.is_in_part(period, part) or one.is_meanwhile(period)
+        for part in period.parts
+        if part.member.run == entered.run
+        for one in entered.adjustments
+    )
+
+
 def _has_only_a_part(group: Period, entered: Entered, taken: list[int]) -> bool:
     is_a_member = any(part.member.run == entered.run for part in group.parts)
     return is_a_member and any(
@@ -78,7 +90,10 @@ def effects_of(log: LogReader, run: int, worked: Worked, rest: Callable[[], None
     groups = (one for one in runs if one.spec.group)
     for stored in (*(one for one in runs if one.id == run), *groups):
         for original, period in _periods_near(log, stored, worked):
-            steps = corrections.steps(stored.id, period, original.seq if original else 0)
+            seq = original.seq if original else 0
+            if not _may_hold(period, seq, entered):
+                continue
+            steps = corrections.steps(stored.id, period, seq)
             places = steps[-1].places if steps and steps[-1].entered is entered else []
             if _has_only_a_part(period, entered, places):
                 start = dates.iso(period.start_ms, stored.spec.timezone)
@@ -88,7 +103,6 @@ def effects_of(log: LogReader, run: int, worked: Worked, rest: Callable[[], None
                 )
             if places:
                 before, after = revised(period, steps[:-1]), revised(period, steps)
-                seq = original.seq if original else 0
                 periods.append(Effect(stored.name, seq, len(steps), before, after))
                 _check_net_amounts(periods[-1])
                 if original:

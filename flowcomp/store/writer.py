@@ -332,8 +332,9 @@ class LogWriter:
         seq, hash = self._chain(sql, records, self.head)
         if flush.revises_after is not None or any(record.kind in KINDS for record in records):
             after = self.head[0] if flush.revises_after is None else flush.revises_after
-            due = revisions_due(LogReader(sql, self.path), after)
-            seq, hash = self._chain(sql, due, (seq, hash))
+            with contextlib.suppress(DamagedLogError):  # the audit names it, and metering goes on
+                due = revisions_due(LogReader(sql, self.path), after)
+                seq, hash = self._chain(sql, due, (seq, hash))
         if records:
             self._store_station(sql, {"head": [seq, hash]})
         flush.attempted_head = seq, hash

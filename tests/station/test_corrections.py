@@ -2,6 +2,8 @@
 
 import math
 import re
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -303,3 +305,17 @@ async def test_a_typed_amount_that_replaces_another_says_so(cli, tmp_path):
     assert "replaces them there" in await site.say("oil correct hour 2026-01-10T00:00 mass=300 t")
     await site.report("batch")
     assert "the later holds" in tickets(cli, site.db)[0]
+
+
+async def test_a_damaged_correction_stops_no_metering(cli, tmp_path):
+    site = await three_batches(cli, tmp_path)
+    await site.say("oil recalculate from=2026-01-10 to=now water=1 %")
+    await site.bench.close()
+    with closing(sqlite3.connect(site.db)) as sql, sql:
+        sql.execute("UPDATE records SET body = '{' WHERE kind = 'correction_entry'")
+    site.start()
+    site.cycles(800, 5)
+    assert await site.bench.station.log.flush()
+    await site.bench.close()
+    assert "(correction_entry) has been changed" in cli("audit", site.db, exits=1).output
+    assert len(table(cli("report", site.db, "--format", "csv").stdout)) == 4
