@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from flowcomp.checker.evidence import CLOCK_STEP, CLOCK_UNSET, decimal
+from flowcomp.checker.evidence import CLOCK_STEP, CLOCK_UNSET, PENDING, decimal
 from flowcomp.checker.laws import has_counter, reading
 from flowcomp.checker.proof import Checked
 
@@ -62,7 +62,7 @@ def _may_be_a_clock_put_back(a: Checked, b: Checked) -> bool:
 def _overlap(a: Checked, b: Checked) -> str | None:
     """In what, if they do. `a` has the earlier record."""
     x, y = a.period, b.period
-    first, last = sorted((x, y), key=lambda period: period.start_ms)
+    last = max(x, y, key=lambda period: period.start_ms)
     has_odd_date = (x.marks | y.marks) & (CLOCK_STEP | CLOCK_UNSET)
     if _share_time(a, b) and not _may_be_a_clock_put_back(a, b):
         return f"both hold the time from {last.body['start']}"
@@ -72,17 +72,15 @@ def _overlap(a: Checked, b: Checked) -> str | None:
         has_come_back |= (
             _are_of_one_series(a, b) and len({one.get("counted_taken_up") for one in sides[1:]}) > 1
         )
-        opens = (
-            reading(last.opening)
-            + last.amount("counted_taken_up")
-            - last.opening.get("counted_pending", 0)
-        )
-        closes = reading(first.closing) - first.closing.get("counted_pending", 0)
         is_same_meter = x.terms["meter"]["identity"] == y.terms["meter"][
             "identity"
         ] or _have_one_serial(a, b)
-        opened = reading(first.opening) + first.amount("counted_taken_up")
-        if is_same_meter and opened <= opens < closes and not (has_come_back or has_odd_date):
+        opens = max(
+            reading(one.opening) + one.amount("counted_taken_up") - one.opening.get(PENDING, 0)
+            for one in (x, y)
+        )
+        closes = min(reading(one.closing) - one.closing.get(PENDING, 0) for one in (x, y))
+        if is_same_meter and opens < closes and not (has_come_back or has_odd_date):
             return f"both hold the counts from {decimal(opens, 3)}"
     return None
 
