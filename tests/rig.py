@@ -124,6 +124,11 @@ class Client:
         self.socket.close()
 
 
+def flowcomp_at(date_s):
+    shifted = f"import time; now = time.time; time.time = lambda: now() + {date_s - time.time()}"
+    return [sys.executable, "-c", f"{shifted}; import flowcomp.__main__"]
+
+
 class Rig:
     def __init__(self, folder):
         self.folder, self.processes = folder, []
@@ -168,10 +173,12 @@ class Rig:
             config[name] = config[name] | section if merges else section
         return save(self.config_path, config)
 
-    def start(self, **options):
+    def start(self, date_s=None, **options):
+        """With `date_s`, the daemon's clock starts there and not at today's date."""
+        program = FLOWCOMP if date_s is None else flowcomp_at(date_s)
         with (self.folder / "stderr").open("ab") as errors:
             options = {"stderr": errors} | options
-            self.daemon = self.spawn([*FLOWCOMP, "run", self.config_path], **options)
+            self.daemon = self.spawn([*program, "run", self.config_path], **options)
 
         def connected():
             assert self.daemon.poll() is None, self.stderr

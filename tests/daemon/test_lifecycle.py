@@ -36,8 +36,8 @@ def test_a_reload_keeps_totals_and_a_bad_one_is_refused(rig, cli):
             {"web": taken},
         ):
             rig.reload(**bad)
-            assert rig.values()["volume_flow_m3_h"] == 5400
-            assert rig.values(None)["station_status"] == StationStatus.CONFIGURATION_REFUSED
+            assert rig.wait_for(lambda v: v["status"] == 0)["volume_flow_m3_h"] == 5400
+            rig.wait_for(lambda v: v["station_status"] == StationStatus.CONFIGURATION_REFUSED, None)
 
     rig.configure(runs={"renamed": oil_run()}, scada={"tcp": (port := free_port())})
     rig.daemon.send_signal(signal.SIGHUP)

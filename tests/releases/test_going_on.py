@@ -53,6 +53,13 @@ def records(db):
         return sql.execute(query).fetchall()
 
 
+def start_after(rig, days):
+    """Starts the daemon so long after the log's last record. Returns that date."""
+    date_s = records(rig.db)[-1][3] / 1000 + 86_400 * days
+    rig.start(date_s)
+    return date_s
+
+
 def pinned(rig, name, run):
     return [row for row in table((rig.folder / name).read_text("utf-8")) if row["run"] == run]
 
@@ -66,7 +73,7 @@ def begins_with(rows, old):
 def test_totals_go_on_and_nothing_old_changes(rig, cli, name):
     runs = prepare(rig, name)
     old_records = records(rig.db)
-    rig.start()
+    start_after(rig, days=10)
     seen = {run: [] for run in runs}
     for _ in range(8):
         for run in runs:
@@ -98,14 +105,14 @@ def test_totals_go_on_and_nothing_old_changes(rig, cli, name):
 
 def test_an_open_batch_closes_with_the_flow_that_was_waiting(rig, cli):
     runs = prepare(rig, "mid-batch")
-    rig.start()
+    date_s = start_after(rig, days=270)
 
     def has_caught_up():
         """While it stores the months of hours since then, the log is slow and takes no entry."""
         time.sleep(0.5)
         query = "SELECT count(DISTINCT run) FROM records WHERE kind = 'hour' AND time_ms > ?"
         with closing(sqlite3.connect(f"file:{rig.db}?mode=ro", uri=True)) as sql:
-            return sql.execute(query, (1000 * (time.time() - 3 * 3600),)).fetchone()[0] == len(runs)
+            return sql.execute(query, (1000 * (date_s - 3 * 3600),)).fetchone()[0] == len(runs)
 
     until(has_caught_up, timeout_s=180)
     rig.cycles(3)
