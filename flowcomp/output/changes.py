@@ -32,6 +32,8 @@ def _value(setting: str, value: Any, unit: str) -> str:
         ((_, value),) = value
     if setting == "entries.maintenance":
         return json.dumps("; ".join(map(_window, value[-3:])), ensure_ascii=False)
+    if setting == "shifts" and isinstance(value, list) and all(type(one) is int for one in value):
+        return " ".join(f"{minute // 60:02}:{minute % 60:02}" for minute in value[:48])
     if isinstance(value, float):
         return f"{value:.9g} {unit}".strip()
     return json.dumps(value, ensure_ascii=False)[:300]

@@ -54,7 +54,7 @@ def _check_net_amounts(effect: Effect) -> None:
         ):
             net_label, label = (BY_NAME[name].label.lower() for name in (net, gross))
             raise InputError(
-                f"with that, a {effect.after.kind}'s {net_label} would exceed its {label}; "
+                f"with that, one {effect.after.kind}'s {net_label} would exceed its {label}; "
                 "type both, or withdraw the amount that was typed before"
             )
 

@@ -205,7 +205,7 @@ function archives(context) {
     // A second into it, which also names the first of several records of one hour.
     const at = row.batch || new Date(Math.min(Date.parse(row.time) + 1000, Date.parse(row.end) - 1)).toISOString();
     return el("span.buttons.left", row.record && el("a", { href: address("api/ticket", record), target: "_blank" }, "Ticket"),
-      row.key && !run.members && el("a", { href: address("api/proof", record), download: "" }, "Proof"),
+      row.key && el("a", { href: address("api/proof", record), download: "" }, "Proof"),
       !run.members && task(context, "Correct", "correct", run.name, `${query.period} ${at}`, `${query.period} ${row.batch || clock(row.time)}`));
   };
   return [
