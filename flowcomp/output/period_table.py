@@ -132,7 +132,8 @@ def missing_amounts(listed: list[Listed]) -> Iterator[str]:
         if before.run == after.run and is_apart:
             times = (before.period.end_ms, after.period.start_ms)
             start, end = (dates.iso(time_ms, after.zone) for time_ms in times)
+            unless = ", unless no shifts were set then" if after.period.kind == "shift" else ""
             yield (
                 f"{after.run}: the totals moved between {start} and {end}, "
-                f"and no {after.period.kind} holds that; 'flowcomp audit' says why"
+                f"and no {after.period.kind} holds that; 'flowcomp audit' says why{unless}"
             )

@@ -1,11 +1,13 @@
 """Two-hour periods, shifts and months of the time before a run kept them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, takewhile
 
-from flowcomp.common.dates import LATEST_MS
+from flowcomp.common.dates import HOUR_MS, LATEST_MS
 from flowcomp.metering.ledger.revisions import Listed
+from flowcomp.metering.ledger.totals import plus
+from flowcomp.metering.periods import group_record
 from flowcomp.metering.periods.calendar import LONGEST_PERIOD_MS, SUMMED_FROM
 from flowcomp.metering.periods.record import LineRange, Period
 from flowcomp.metering.periods.summed import sum_of
@@ -54,6 +56,41 @@ def _is_before(part: Period, first: Listed | None) -> bool:
     return not any(ours) or (part.end_ms <= first.period.start_ms and not is_later)
 
 
+def _lines_before(log: LogReader, run: StoredRun, first: Period) -> Iterator[Period]:
+    """Those of the hour in which a run's first period of a kind began."""
+    hour_ms, _ = run.spec.terms.calendar.around("hour", first.start_ms)
+    if not first.lines or hour_ms == first.start_ms:
+        return
+    for line, _ in ledger_lines(log, run, hour_ms, first.start_ms, with_open=True):
+        if line.due and line.number < first.lines.first:
+            basis = first.basis if first.terms and first.terms.has_basis(line.terms.basis) else ""
+            yield replace(line.as_period(), lines=LineRange(line.number, line.number), basis=basis)
+
+
+def _group_s_hour_before(log: LogReader, group: StoredRun, first: Period) -> Iterator[Period]:
+    """The like for a group: its runs' lines, from the start of its hour to that of the period."""
+    until_ms, runs = first.start_ms, {one.id: one for one in log.runs()}
+    closed = (one for *_, one in log.periods(group.id, "hour", until_ms - HOUR_MS, until_ms))
+    still_open = (one for one in periods_still_open(log, group) if one.kind == "hour")
+    hour = next(
+        (one for one in (*closed, *still_open) if one.start_ms < until_ms < one.end_ms), None
+    )
+    if not (hour and hour.terms):
+        return
+    parts, status, later = [], 0, {part.member.run: part for part in first.parts}
+    for part in hour.parts:
+        then = later[part.member.run]
+        if not (part.lines and then.lines):  # an older release kept it
+            return
+        numbers, sums = LineRange(part.lines.first, then.lines.first - 1), dict[str, float]()
+        for line, _ in ledger_lines(log, runs[part.member.run], hour.start_ms, until_ms, True):
+            if numbers.holds(line.number, line.heading.batch):
+                sums, status = plus(sums, line.as_period().sums), status | line.status
+        parts.append(replace(part, closing=then.opening, sums=sums, lines=numbers))
+    period = replace(hour, kind="line", end_ms=until_ms, parts=tuple(parts), status=status)
+    yield group_record.record(period, hour.terms, hour.opening)
+
+
 def summed_periods(
     log: LogReader, run: StoredRun, kind: str, from_ms: int, to_ms: int
 ) -> list[Listed]:
@@ -73,15 +110,9 @@ def summed_periods(
         parts += (
             as_it_stands(log, run, one) for one in periods_still_open(log, run) if one.kind == base
         )
-    elif first.period.lines and base == "hour":  # shifts may have begun within an hour
-        (hour_ms, _), terms = calendar.around("hour", until_ms), first.period.terms
-        for line, _ in ledger_lines(log, run, hour_ms, until_ms, with_open=True):
-            if line.due and line.number < first.period.lines.first and hour_ms < until_ms:
-                own = LineRange(line.number, line.number)
-                basis = first.period.basis if terms and terms.has_basis(line.terms.basis) else ""
-                parts.append(
-                    as_it_stands(log, run, replace(line.as_period(), lines=own, basis=basis))
-                )
+    elif base == "hour":  # shifts may have begun within an hour
+        before = _group_s_hour_before if first.period.parts else _lines_before
+        parts += (as_it_stands(log, run, one) for one in before(log, run, first.period))
 
     def whole(one: Listed) -> tuple[tuple[int, int], object]:
         terms = one.period.terms
