@@ -58,10 +58,14 @@ def now_ms() -> int:
     return round(time.time() * 1000)
 
 
-def time_span(since: str | None, until: str | None, calendar: Calendar | None) -> tuple[int, int]:
+def time_span(
+    since: str | None, until: str | None, time_of: Callable[[str, int], int] | None
+) -> tuple[int, int]:
+    """`time_of` reads a text, given the present time. Without it, times are in UTC."""
+
     def read(option: str, text: str) -> int:
         try:
-            return (calendar or Calendar("UTC", 0)).time_of(text, now_ms())
+            return (time_of or Calendar("UTC", 0).time_of)(text, now_ms())
         except InputError as error:
             raise InputError(f"{option}: {error}") from None
 

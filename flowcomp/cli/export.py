@@ -1,5 +1,6 @@
 """`flowcomp export`."""
 
+from functools import partial
 from pathlib import Path
 
 import click
@@ -9,6 +10,7 @@ from flowcomp.cli import common
 from flowcomp.output.files import open_output
 from flowcomp.output.rows import RowWriter
 from flowcomp.store.encoding import readings_of
+from flowcomp.store.listing import time_in
 from flowcomp.store.reader import read_log
 
 _LONG_ROWS = 100_000
@@ -27,7 +29,7 @@ def command(
     with read_log(db) as log, open_output(output, [db]) as file:
         runs = log.runs_named(run_name)
         from_ms, to_ms = common.time_span(
-            since, until, runs[0].spec.terms.calendar if runs else None
+            since, until, partial(time_in, log, runs[0]) if runs else None
         )
         specs = {hash: log.spec(hash) for run in runs for hash in log.settings_used(run.id)}
         writer = RowWriter(file, specs.values())

@@ -6,11 +6,12 @@ import click
 
 from flowcomp.audit.proof import make_proof
 from flowcomp.cli import common
+from flowcomp.common import dates
 from flowcomp.errors import InputError
 from flowcomp.metering.periods.calendar import KINDS, SUMMED_FROM
 from flowcomp.output.files import open_output
 from flowcomp.store.contents import StoredRun
-from flowcomp.store.listing import batch_record, record_at
+from flowcomp.store.listing import batch_record, record_at, time_in
 from flowcomp.store.reader import LogReader, read_log
 
 
@@ -18,9 +19,7 @@ def _record(log: LogReader, run: StoredRun, kind: str, number: int | None, at: s
     if kind == "batch" and number:
         found = batch_record(log, run, number)
     elif at and not number:
-        found = record_at(
-            log, run, kind, run.spec.terms.calendar.time_of(at, common.now_ms(), kind)
-        )
+        found = record_at(log, run, kind, time_in(log, run, at, common.now_ms(), kind))
     else:
         raise InputError("choose a batch by --number N, or any other period by --at TIME")
     if found is None:
@@ -28,6 +27,10 @@ def _record(log: LogReader, run: StoredRun, kind: str, number: int | None, at: s
         if kind in SUMMED_FROM:
             cure += f"; for one that is a sum of earlier {SUMMED_FROM[kind]}s, prove those"
         raise InputError(f"no such {kind} has closed; {cure}")
+    _, period = log.period_at(found)
+    if period.due and period.end_ms < period.due[1]:
+        end = dates.iso(period.end_ms, run.spec.timezone)
+        common.note(f"note: that {kind} was closed early; for the rest, give --at after {end}")
     return found
 
 

@@ -1,6 +1,7 @@
 """`flowcomp report`."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -26,7 +27,7 @@ from flowcomp.output.template import render
 from flowcomp.output.ticket import tickets
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.ledger_listing import adjustments_between, ledger_lines, ledger_notes
-from flowcomp.store.listing import closed_periods, open_periods, units_of
+from flowcomp.store.listing import closed_periods, open_periods, time_in, units_of
 from flowcomp.store.reader import LogReader, read_log
 from flowcomp.store.record_reader import Event
 from flowcomp.store.setting_changes import SettingChanges
@@ -177,7 +178,7 @@ def command(
         runs = log.runs_named(run_name)
         zone = runs[0].spec.timezone if runs else "UTC"
         from_ms, to_ms = span = common.time_span(
-            since, until, runs[0].spec.terms.calendar if runs else None
+            since, until, partial(time_in, log, runs[0]) if runs else None
         )
         if events:
             _write_events(file, log, _events(log, span, run_name, event_kinds, by), zone, form)

@@ -18,7 +18,7 @@ from flowcomp.metering.ledger.correction import (
     Change,
     Correction,
 )
-from flowcomp.metering.periods.calendar import KINDS
+from flowcomp.metering.periods.calendar import KINDS, names_a_day
 from flowcomp.metering.results import BASE_VOLUME, MAIN_TOTALS, MASS, VOLUME, amount_name, reverse
 from flowcomp.metering.settings.run_settings import RunSpec
 from flowcomp.metrology.units import Kind, parse_quantity
@@ -159,15 +159,17 @@ def correction_of(
     return Correction(changes=tuple(changes), typed=typed)
 
 
-def _which(text: str, spec: RunSpec, now_ms: int) -> Which:
+def _of_a_period(correction: Correction, text: str, spec: RunSpec, now_ms: int) -> Correcting:
     kind, _, at = (part.strip() for part in text.partition(" "))
     if kind not in KINDS:
         raise InputError(f"say which period, as in 'batch 7' or 'day 2026-03-01'; not '{kind}'")
     if kind != "batch":
-        return Which(kind, spec.terms.calendar.time_of(at, now_ms, kind))
+        time_ms = spec.terms.calendar.time_of(at, now_ms, kind)
+        days = (time_ms,) if names_a_day(at, kind) else ()
+        return Correcting(correction, Which(kind, time_ms), days)
     if not (at.isdecimal() and len(at) < 10):
         raise InputError(f"'{at}' is not a batch's number")
-    return Which(kind, int(at))
+    return Correcting(correction, Which(kind, int(at)))
 
 
 def parse_correction(what: str, text: str, spec: RunSpec, now_ms: int) -> Correcting:
@@ -190,7 +192,7 @@ def parse_correction(what: str, text: str, spec: RunSpec, now_ms: int) -> Correc
     if what == "correct":
         if times:
             raise InputError("'correct' takes one period; for --from and --to use 'recalculate'")
-        return Correcting(correction, _which(start, spec, now_ms))
+        return _of_a_period(correction, start, spec, now_ms)
     if start or len(times) < 2:
         raise InputError(
             "say from when to when, as in '--from 2026-03-01T05:00 --to 2026-03-01T14:00'"
@@ -198,4 +200,5 @@ def parse_correction(what: str, text: str, spec: RunSpec, now_ms: int) -> Correc
     from_ms, to_ms = (spec.terms.calendar.time_of(times[key], now_ms) for key in ("from", "to"))
     if from_ms >= to_ms:
         raise InputError("--from must be before --to")
-    return Correcting(replace(correction, from_ms=from_ms, to_ms=to_ms))
+    days = (at for key, at in (("from", from_ms), ("to", to_ms)) if names_a_day(times[key]))
+    return Correcting(replace(correction, from_ms=from_ms, to_ms=to_ms), days=tuple(days))

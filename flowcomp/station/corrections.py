@@ -22,7 +22,7 @@ from flowcomp.output.corrections import describe_correction, describe_time
 from flowcomp.store.booked import Bookings
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.corrections import Corrections
-from flowcomp.store.listing import batch_record, closed_periods, record_at
+from flowcomp.store.listing import batch_record, closed_periods, day_start_ms, record_at
 from flowcomp.store.reader import LogReader
 
 
@@ -38,6 +38,7 @@ class Correcting(NamedTuple):
 
     correction: Correction
     which: Which | None = None
+    days: tuple[int, ...] = ()  # those of its times that name a day's start, as `2026-03` does
 
 
 class Worked(NamedTuple):
@@ -232,12 +233,14 @@ class _Work:
             self._notes.append(
                 f"an older release kept that {period.kind}, so typing changes no other period"
             )
-        terms = own[0].booked.line.terms
-        return dict(
-            zip(
-                own, typed.shared(new.typed, [one.before_typing for one in own], terms), strict=True
+        terms, lines = own[0].booked.line.terms, [one.before_typing for one in own]
+        shares = dict(zip(own, typed.shared(new.typed, lines, terms), strict=True))
+        if lacking := typed.cannot_follow(new.typed, lines, terms):
+            self._notes.append(
+                f"its {', '.join(lacking)} cannot follow, as the {period.kind} has no corrected "
+                "flow to go by, and will be too low; type these too"
             )
-        )
+        return shares
 
     def _note_what_else_holds(self, new: Correction) -> None:
         shifted = {change.name for change in new.changes if change.how != "="}
@@ -264,8 +267,13 @@ class _Work:
         new = replace(asked.correction, number=len(self._known) + 1)
         for number in new.withdraws:
             self._check_can_be_withdrawn(number)
-        if asked.which:
-            new = self._of_a_period(new, asked.which)
+        began = {time_ms: day_start_ms(self._log, self._run, time_ms) for time_ms in asked.days}
+        from_ms, to_ms = (began.get(time_ms, time_ms) for time_ms in (new.from_ms, new.to_ms))
+        if from_ms >= to_ms and new.from_ms < new.to_ms:
+            raise InputError(f"--from must be before --to; it is {self._time(from_ms)}")
+        new = replace(new, from_ms=from_ms, to_ms=to_ms)
+        if which := asked.which:
+            new = self._of_a_period(new, which._replace(at=began.get(which.at, which.at)))
         elif not new.changes:
             withdrawn = [self._known[number] for number in new.withdraws]
             new = replace(

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from flowcomp.common.dates import EARLIEST_MS, LATEST_MS
+from flowcomp.common.dates import EARLIEST_MS, HOUR_MS, LATEST_MS, local
 from flowcomp.config.loader import units_in
 from flowcomp.errors import InputError
 from flowcomp.metering.ledger.revisions import Listed
-from flowcomp.metering.periods.calendar import LONGEST_PERIOD_MS
+from flowcomp.metering.periods.calendar import LONGEST_PERIOD_MS, names_a_day
 from flowcomp.store.contents import StoredRun
 from flowcomp.store.reader import LogReader
 from flowcomp.store.revised_periods import as_it_stands, periods_still_open, recorded_periods
@@ -42,6 +42,25 @@ def open_periods(log: LogReader, run: StoredRun, kind: str) -> list[Listed]:
         ]:
             return summed
     return [as_it_stands(log, run, period) for period in still_open]
+
+
+def day_start_ms(log: LogReader, run: StoredRun, time_ms: int) -> int:
+    """When the run's day of that date began, as the contract hour may have changed since.
+
+    `time_ms` is its start by today's settings, which stands if the run has no such day.
+    """
+    zone = run.spec.timezone
+    for kind in ("day", "month"):  # its first month began before it had any day
+        for *_, one in log.periods(run.id, kind, time_ms - 48 * HOUR_MS, time_ms + 48 * HOUR_MS):
+            if one.due and local(one.due[0], zone).date() == local(time_ms, zone).date():
+                return one.due[0]
+    return time_ms
+
+
+def time_in(log: LogReader, run: StoredRun, text: str, now_ms: int, kind: str = "") -> int:
+    """A time as a user writes it, by the calendar that the run had then."""
+    time_ms = run.spec.terms.calendar.time_of(text, now_ms, kind)
+    return day_start_ms(log, run, time_ms) if names_a_day(text, kind) else time_ms
 
 
 def record_at(log: LogReader, run: StoredRun, kind: str, time_ms: int) -> int | None:

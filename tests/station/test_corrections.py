@@ -319,3 +319,15 @@ async def test_a_damaged_correction_stops_no_metering(cli, tmp_path):
     await site.bench.close()
     assert "(correction_entry) has been changed" in cli("audit", site.db, exits=1).output
     assert len(table(cli("report", site.db, "--format", "csv").stdout)) == 4
+
+
+async def test_amounts_that_cannot_follow_a_typed_one_are_named(cli, tmp_path):
+    site = Site(tmp_path, cli)
+    site.per_s = 0
+    site.cycles(740, 10)
+    said = await site.say("oil correct hour 2026-01-10T00:00 volume=50 m3 mass=42 t")
+    assert "its base volume, net mass cannot follow" in said
+    all_typed = "volume=50 m3 mass=42 t net_mass=41.9 t base_volume=49 m3"
+    assert "cannot follow" not in await site.say(f"oil correct hour 2026-01-10T01:00 {all_typed}")
+    hours = await site.report("hour")
+    assert [in_force(one, "net_mass_kg") for one in hours] == pytest.approx([0, 41_900, 0])

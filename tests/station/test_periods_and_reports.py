@@ -6,6 +6,7 @@ import struct
 import pytest
 
 from flowcomp.common import dates
+from flowcomp.errors import InputError
 from flowcomp.mqtt import messages
 from flowcomp.station.closings import what_closes
 from flowcomp.station.publisher import Publisher
@@ -69,6 +70,58 @@ async def test_shifts_that_are_set_later_are_sums_of_the_hours_before(cli, tmp_p
     net_kg = [float(one["revised_net_mass_kg"] or one["net_mass_kg"]) for one in shifts]
     assert net_kg == pytest.approx([85 * (6290 - 36), 85 * (7200 - 27), 85 * 900])
     assert "a sum of whole hours until" in cli("report", site.db, "--period", "shift").stdout
+
+
+@pytest.mark.parametrize("group_from", ["06:15", "08:30", "08:45"])
+@pytest.mark.parametrize("cycles_after", [30, 540])
+async def test_a_group_s_shifts_add_up_when_they_are_set_within_an_hour(
+    cli, tmp_path, group_from, cycles_after
+):
+    runs = {"oil": RUN, "more": RUN | {"number": 2}}
+    groups = {"both": {"number": 3, "add": ["oil", "more"]}}
+    site = Site(tmp_path, cli, "2026-02-01T06:15:00+00:00", runs=runs)
+    for start, count in (("06:15", 810), ("08:30", 90)):
+        site.reload(runs=runs, groups=groups if group_from <= start else {})
+        site.cycles(count, 10)
+    await site.say("oil recalculate from=2026-02-01T08:40 to=now water=1 %")
+    site.reload(runs=runs, groups=groups, station={"shifts": ["08:00", "10:00"]})
+    site.cycles(cycles_after, 10)
+    seconds = {"06:15": 8990, "08:30": 900, "08:45": 0}[group_from] + 10 * cycles_after
+    water_kg = 0 if group_from == "08:45" else 85 * 3
+    for kind in ("hour", "shift"):
+        rows = await site.report(kind, "both")
+        net_kg = sum(float(one["revised_net_mass_kg"] or one["net_mass_kg"]) for one in rows)
+        assert net_kg == pytest.approx(2 * 85 * seconds - water_kg, rel=1e-9)
+    assert "moved" not in cli("report", site.db, "--period", "shift").stderr
+    assert (
+        "shifts: none -&gt; 08:00 10:00"
+        in cli("report", site.db, "--period", "day", "--format", "html", "--open").stdout
+    )
+
+
+@pytest.mark.parametrize("later_hour", [8, 11])
+async def test_a_past_month_begins_at_the_contract_hour_that_held_then(cli, tmp_path, later_hour):
+    site = await over_a_months_end(cli, tmp_path)
+    site.cycles(24, 60)
+    await site.away(86_400, station=STATION)
+    site.cycles(5, 10)
+    site.reload(runs={"oil": RUN}, station=STATION | {"contract_hour": later_hour})
+    site.cycles(5, 10)
+    await site.say("oil recalculate from=2026-01 to=2026-02 water=1 %")
+    with pytest.raises(InputError, match="that month has several records"):
+        await site.say("oil correct month 2026-02 water=2 %")
+    if later_hour == 8:
+        with pytest.raises(InputError, match="--from must be before --to; it is 2026-02-01T10:00"):
+            await site.say("oil recalculate from=2026-02 to=2026-02-01T09:00 water=2 %")
+    january, *february = await site.report("month")
+    assert float(january["revised_net_mass_kg"]) == pytest.approx(85 * 0.99 * 9890, rel=1e-9)
+    assert [one["revision"] for one in february] == ["", ""]
+    options = ("--period", "month", "--format", "csv", "--open")
+    span = ("--from", "2026-01", "--to", "2026-02")
+    assert table(cli("report", site.db, *options, *span).stdout) == [january]
+    assert table(cli("report", site.db, *options, "--from", "2026-02").stdout) == february
+    made = cli("proof", site.db, "--period", "month", "--at", "2026-02", "-o", tmp_path / "proof")
+    assert f"closed early; for the rest, give --at after {february[0]['end']}" in made.stderr
 
 
 async def test_yesterday_begins_at_the_contract_hour(cli, tmp_path, monkeypatch):

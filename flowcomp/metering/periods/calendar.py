@@ -20,6 +20,7 @@ FIRST_KINDS = ("hour", "day", "batch")  # SCADA and MQTT get the others only if 
 SUMMED_FROM = {"two-hour": "hour", "shift": "hour", "month": "day"}
 MINUTE_MS = 60_000
 LONGEST_PERIOD_MS = 32 * 24 * HOUR_MS  # of those that end by the clock
+_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])")
 
 
 def hour_around(time_ms: int, zone: str) -> tuple[int, int]:
@@ -92,10 +93,16 @@ class Calendar(NamedTuple):
         if text in ("today", "yesterday"):
             today_ms, _ = self.around("day", now_ms)
             return today_ms if text == "today" else self.around("day", today_ms - 1)[0]
-        is_a_month = bool(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text))
-        if is_a_month or (kind in ("day", "month") and re.fullmatch(r"\d{4}-\d\d-\d\d", text)):
-            text += f"{'-01' if is_a_month else ''}T{self.contract_hour:02}:00"
+        if names_a_day(text, kind):
+            first = "-01" if _MONTH.fullmatch(text) else ""
+            text += f"{first}T{self.contract_hour:02}:00"
         return parse_time(text, self.timezone)
+
+
+def names_a_day(text: str, kind: str = "") -> bool:
+    """Whether a time, as a user writes it, means the start of a day by the contract."""
+    is_a_date = kind in ("day", "month") and re.fullmatch(r"\d{4}-\d\d-\d\d", text)
+    return bool(text in ("today", "yesterday") or _MONTH.fullmatch(text) or is_a_date)
 
 
 def kinds_that_move(old: Calendar, new: Calendar, time_ms: int) -> list[str]:

@@ -86,6 +86,19 @@ def shared(typed: Mapping[str, float], lines: Sequence[Stretch], terms: Terms) -
     return found
 
 
+def cannot_follow(typed: Mapping[str, float], lines: Sequence[Stretch], terms: Terms) -> list[str]:
+    """The amounts that are not typed, where some or all of the flow has none to be scaled."""
+    own, found = terms.meter.quantity, []
+    for way in (way for way in Direction if typed.get(way.name_of(own))):
+        had, lacking = (
+            sum(line.amounts.get(way.name_of(name), 0) for line in lines)
+            for name in (own, uncorrected(own))
+        )
+        untyped = (way.name_of(name) for name in terms.quantities if way.name_of(name) not in typed)
+        found += [BY_NAME[name].label.lower() for name in untyped] if lacking or not had else []
+    return found
+
+
 def _ratios(had: Totals, given: Totals, terms: Terms) -> dict[str, Fraction]:
     """Of one direction: each total's new amount over its old."""
     own = terms.meter.quantity
