@@ -140,9 +140,9 @@ class Adjusted:
     def _note_the_factors(self, found: Difference, numbers: Numbers, flow: Flow, own: str) -> None:
         old, new = flow, self._flow_under(numbers, flow)
         names = {one["name"] for n in numbers for one in self._corrections[n]["changes"]}
-        found.changes_the_meter |= bool(names & {"meter_factor", "k_factor"})
         before, after = _bounds_of_the_meter(old), _bounds_of_the_meter(new)
-        if "meter_factor" in names or "k_factor" in names:
+        if names & {"meter_factor", "k_factor"}:
+            found.changes_the_meter = True
             after.reverse()  # the least over the most, and the most over the least
         for name, factor in new.worked.per_unit.items():
             was, unit = old.worked.per_unit.get(name, 0.0), old.worked.per_unit[own]

@@ -10,6 +10,7 @@ from flowcomp.config.uncertainty import Percent
 from flowcomp.config.values import ONE_OR_MORE, AnyQuantity, Integer, Section, option
 from flowcomp.errors import suggest
 from flowcomp.metering.periods.group_record import compared_total
+from flowcomp.metering.periods.record import RESOLUTION
 from flowcomp.metering.results import BASE_VOLUME, ENERGY, MASS, VOLUME
 from flowcomp.metering.settings.run_settings import Entries, Member, MeterSpec, RunSpec, Terms
 from flowcomp.metrology.units import COUNTERS, Kind
@@ -74,7 +75,7 @@ def _left_out(specs: Iterable[RunSpec]) -> tuple[str, ...]:
     for spec in (spec for spec in specs if spec.uncertainties):
         found += spec.left_out
         if spec.terms.flow_kind in COUNTERS:
-            found.append("the counter's resolution")
+            found.append(RESOLUTION)
     return tuple(dict.fromkeys(found))
 
 

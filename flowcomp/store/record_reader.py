@@ -68,8 +68,8 @@ class RecordReader:
         return next((one for one in self.chain(seq - 1, 1) if one.seq == seq), None)
 
     def corrected_runs(self) -> list[int]:
-        query = "SELECT DISTINCT run FROM records WHERE kind = 'correction'"
-        return [run for (run,) in self.sql.execute(query)]
+        query = "SELECT DISTINCT run FROM records WHERE kind = ?"
+        return [run for (run,) in self.sql.execute(query, (encoding.REVISION,))]
 
     def period_records(
         self,

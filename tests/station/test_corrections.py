@@ -171,13 +171,19 @@ async def test_settled_flow_is_repriced_by_a_correction_of_either_time(cli, tmp_
     assert water_kg == pytest.approx(8.5 * (500 + metered_m3 * (corrected == 2)))
 
 
-async def test_a_sample_puts_right_what_a_failed_densitometer_left_uncorrected(cli, tmp_path):
+async def rescued_by_a_sample(cli, tmp_path):
+    """A batch of 20 m3, for half of which the densitometer had failed."""
     site = Site(tmp_path, cli)
     site.cycles(101)
     site.cycles(100, rho=math.nan)
     await site.say("oil batch-end")
     site.cycles(1)
     await site.say("oil correct batch 1 sample=860 kg/m3 at 15 degC")
+    return site
+
+
+async def test_a_sample_puts_right_what_a_failed_densitometer_left_uncorrected(cli, tmp_path):
+    site = await rescued_by_a_sample(cli, tmp_path)
     batch, _ = await site.report("batch")
     assert (batch["status_text"], batch["revised_status_text"]) == ("density_failed", "good")
     assert in_force(batch, "mass_kg") == pytest.approx(20 * 860)
@@ -263,12 +269,7 @@ async def pruned(site, **sections):
 
 
 async def test_flow_that_a_sample_rescued_is_corrected_further_once_it_is_pruned(cli, tmp_path):
-    site = Site(tmp_path, cli)
-    site.cycles(101)
-    site.cycles(100, rho=math.nan)
-    await site.say("oil batch-end")
-    site.cycles(1)
-    await site.say("oil correct batch 1 sample=860 kg/m3 at 15 degC")
+    site = await rescued_by_a_sample(cli, tmp_path)
     await pruned(site)
     for figure, moved in (
         ("water=1 %", "net_mass_kg: 17200.000 -> 17028.000"),

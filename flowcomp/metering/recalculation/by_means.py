@@ -196,10 +196,9 @@ def repriced(line: Line, rest: Stretch, spec: RunSpec, changes: Sequence[Change]
     for way in (way for way in Direction if changes and passed(whole, own, way)):
         means = by_direction(as_floats(line.sums))[way].means
         if passed(rest.amounts, own, way) > _ENOUGH_FOR_ITS_OWN_MEANS * passed(whole, own, way):
-            weights = by_direction(as_floats(rest.sums))[way].weights
-            enough = {name for name, by in weights.items() if by > 1e-6}
-            ours = by_direction(as_floats(rest.sums))[way].means
-            means |= {name: ours[name] for name in enough & ours.keys() & means.keys()}
+            ours = by_direction(as_floats(rest.sums))[way]
+            enough = {name for name, by in ours.weights.items() if by > 1e-6}
+            means |= {n: x for n, x in ours.means.items() if n in enough and n in means}
         metered, per_h = _as_it_was_metered(line, spec, way)
         with np.errstate(all="ignore"):
             before, row = _mean_row(metered, means)

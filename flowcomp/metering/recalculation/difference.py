@@ -104,6 +104,7 @@ class _Times:
         held = {number: span_in(one, line) or (0, 0) for number, one in by_number.items()}
         edges = {EARLIEST_MS, LATEST_MS, *(edge for span in held.values() for edge in span)}
         self.spans = list(pairwise(sorted(edges)))
+        self.at_its_end = [span[0] < line.end_ms <= span[1] for span in self.spans]
 
         def holding(span: Span, corrections: Sequence[Correction]) -> Numbers:
             numbers = (one.number for one in corrections)
@@ -168,8 +169,7 @@ def _by_its_rows(booked: Booked, times: _Times, rows_between: RowsBetween) -> St
     flows = [
         max(sum(passed(one.amounts, own, way) for way in Direction), 0) for one in rows.sums[()]
     ]
-    at_its_end = [span[0] < line.end_ms <= span[1] for span in times.spans]
-    candidates: list[Sequence[int]] = [unread_ms, flows, lengths_ms, at_its_end]
+    candidates: list[Sequence[int]] = [unread_ms, flows, lengths_ms, times.at_its_end]
     weights = next(filter(any, candidates))
     rest = less(booked.content, _times(explained, shares))
     spec = rows.spec or (booked.spec and plain(booked.spec))
@@ -177,18 +177,17 @@ def _by_its_rows(booked: Booked, times: _Times, rows_between: RowsBetween) -> St
 
 
 def _by_its_hours(
-    booked: Booked, before: Sequence[Correction], after: Sequence[Correction], rows: RowsBetween
+    booked: Booked, times: _Times, of_an_hour: Callable[[Booked], Stretch]
 ) -> Stretch:
     """A settlement, which has none; or a long period of an older release's that has no rows."""
-    line, times = booked.line, _Times(booked.line, before, after)
-    added, rest = NOTHING, booked.content
+    line, added, rest = booked.line, NOTHING, booked.content
     weights = [_length_ms(span, line.start_ms, line.end_ms) for span in times.spans]
     for hour in booked.hours:
-        added, rest = added.taking(difference(hour, before, after, rows)), less(rest, hour.content)
+        added, rest = added.taking(of_an_hour(hour)), less(rest, hour.content)
         for place, span in enumerate(times.spans):
             weights[place] -= _length_ms(span, hour.line.start_ms, hour.line.end_ms)
     if not any(weights):
-        weights = [span[0] < line.end_ms <= span[1] for span in times.spans]
+        weights = list(times.at_its_end)
     spec = booked.spec and plain(booked.spec)
     return added.taking(_of_the_rest(booked, rest, spec, times, weights))
 
@@ -200,7 +199,7 @@ def difference(
     if not (times.differing and line.terms.quantities):
         return NOTHING
     if line.heading.kind == "settled" or booked.hours:
-        return _by_its_hours(booked, before, after, rows)
+        return _by_its_hours(booked, times, lambda hour: difference(hour, before, after, rows))
     return _by_its_rows(booked, times, rows)
 
 
@@ -224,7 +223,7 @@ def added_by_means(
     times, added = _Times(line, before, [*before, new]), NOTHING
     weights = [_length_ms(span, line.start_ms, line.end_ms) for span in times.spans]
     if not any(weights):
-        weights = [span[0] < line.end_ms <= span[1] for span in times.spans]
+        weights = list(times.at_its_end)
     for place, (earlier, _) in times.differing.items():
         if not (weights[place] and any(so_far.amounts.values())):
             continue
